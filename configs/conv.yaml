@@ -1,0 +1,4 @@
+version: 1
+description: Small convolutional network. The default
+frontend: {kind: mel}
+activation: {kind: conv}

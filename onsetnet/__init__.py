@@ -1,0 +1,30 @@
+"""Find where notes begin in music.
+
+The names here are the public Python interface. Submodules are internal unless the manual lists
+them.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from onsetnet.errors import InputError, OnsetnetError, UsageError
+
+if TYPE_CHECKING:
+    from onsetnet.inference.detector import Detector, detect
+    from onsetnet.io.results import Analysis
+
+__version__ = "0.1.0"
+__all__ = ["Analysis", "Detector", "InputError", "OnsetnetError", "UsageError", "detect"]
+
+# Imported on first use, so that `onsetnet --help` does not wait for torch.
+_HOMES = {
+    "Analysis": "io.results",
+    "Detector": "inference.detector",
+    "detect": "inference.detector",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'onsetnet' has no attribute '{name}'")
+    return getattr(importlib.import_module(f"onsetnet.{_HOMES[name]}"), name)

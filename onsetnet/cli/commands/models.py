@@ -1,0 +1,16 @@
+"""``onsetnet models``"""
+
+
+def models() -> None:
+    """List the models that come with onsetnet."""
+    from onsetnet.catalogue import find_model, find_recipe, model_names
+    from onsetnet.recipe import read_recipe
+
+    recipes = {name: read_recipe(find_recipe(name)) for name in model_names()}
+    width = max(map(len, recipes))
+    for name, recipe in sorted(recipes.items(), key=lambda item: item[1].training is None):
+        if recipe.training is None:
+            kind = "hand-designed"
+        else:
+            kind = "trained" if find_model(name).suffix == ".safetensors" else "recipe only"
+        print(f"{name:<{width}}  {kind:<13}  {recipe.description}")

@@ -1,0 +1,57 @@
+"""The ``onsetnet`` command. Exit status: 0 done, 1 some input failed, 2 wrong usage."""
+
+import importlib
+import os
+import pkgutil
+import sys
+from typing import Annotated
+
+import typer
+
+from onsetnet import __version__
+from onsetnet.cli import commands
+from onsetnet.cli.console import complain
+from onsetnet.errors import OnsetnetError, UsageError
+
+app = typer.Typer(
+    help="Find where notes begin in music.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+# The module commands/fit_ica.py holds the function fit_ica, which is the command fit-ica.
+for _module in pkgutil.iter_modules(commands.__path__):
+    _home = importlib.import_module(f"{commands.__name__}.{_module.name}")
+    app.command(_module.name.replace("_", "-"))(getattr(_home, _module.name))
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"onsetnet {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command, and turn a user's mistake into one line and an exit status."""
+    try:
+        app(arguments, prog_name="onsetnet")
+    except OnsetnetError as error:
+        complain(error)
+        sys.exit(2 if isinstance(error, UsageError) else 1)
+    except BrokenPipeError:
+        # The reader, such as `head`, has what it wanted.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)

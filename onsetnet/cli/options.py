@@ -1,0 +1,26 @@
+"""Options that several commands share, so that they read the same everywhere."""
+
+from typing import Annotated
+
+from typer import Option
+
+Model = Annotated[
+    str, Option(metavar="NAME|FILE", help="A name from `onsetnet models`, or a model file.")
+]
+Decoder = Annotated[
+    str | None,
+    Option(metavar="NAME", help="peaks, mean, median, centroid or rhythm. Default: the model's."),
+]
+Threshold = Annotated[
+    float | None, Option(help="Higher finds fewer onsets. Default: the model's tuned value.")
+]
+Alpha = Annotated[float | None, Option(help="The rhythm decoder's weight on rhythm, from 0 to 1.")]
+Overrides = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Change one key of the recipe. Repeatable."),
+]
+Device = Annotated[
+    str, Option(metavar="D", help="cpu, cuda, cuda:N or mps. auto takes CUDA, then MPS, then cpu.")
+]
+Window = Annotated[float, Option(help="A detection within this many seconds can be a hit.")]
+Merge = Annotated[float, Option(help="References within this many seconds count as one.")]

@@ -1,0 +1,21 @@
+"""Local maxima over a fixed threshold."""
+
+from pydantic import NonNegativeFloat, PositiveFloat
+from torch import Tensor
+
+from onsetnet.decoders.base import Decoder, local_maxima, peak_offsets
+
+
+class Peaks(Decoder):
+    """An onset wherever the activation reaches ``threshold`` and is highest within ``radius``."""
+
+    def __init__(
+        self, frame_rate: float, *, threshold: NonNegativeFloat = 0.4, radius: PositiveFloat = 0.02
+    ) -> None:
+        super().__init__()
+        self.threshold = threshold
+        self.radius = max(1, round(radius * frame_rate))
+
+    def forward(self, activation: Tensor, frames: Tensor) -> tuple[Tensor, Tensor]:
+        peaks = local_maxima(activation, frames, self.radius)
+        return peaks & (activation >= self.threshold), peak_offsets(activation)

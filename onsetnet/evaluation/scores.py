@@ -1,0 +1,103 @@
+"""Precision, recall and F-measure on mir_eval's matching, with pooling and timing errors."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+from mir_eval.util import f_measure, match_events
+from numpy.typing import ArrayLike, NDArray
+
+from onsetnet.errors import InputError, UsageError
+
+# Times that are exactly a window apart in decimal must not fall either side by rounding.
+_SLACK = 1e-9
+
+
+@dataclass(frozen=True)
+class Score:
+    """The outcome of matching detections to references. Add scores to pool them.
+
+    As in mir_eval, precision, recall and F-measure are 0 when either list is empty.
+
+    Attributes:
+        errors: Detection minus reference, in seconds, for each hit.
+    """
+
+    references: int = 0
+    detections: int = 0
+    errors: NDArray[np.float64] = field(default_factory=lambda: np.zeros(0), repr=False)
+
+    @property
+    def hits(self) -> int:
+        return len(self.errors)
+
+    @property
+    def precision(self) -> float:
+        return self.hits / max(self.detections, 1)
+
+    @property
+    def recall(self) -> float:
+        return self.hits / max(self.references, 1)
+
+    @property
+    def f_measure(self) -> float:
+        return float(f_measure(self.precision, self.recall))
+
+    def __add__(self, other: "Score") -> "Score":
+        return pool([self, other])
+
+
+def pool(scores: Iterable[Score]) -> Score:
+    """One score over all onsets, so that each onset counts equally."""
+    scores = list(scores)
+    return Score(
+        sum(score.references for score in scores),
+        sum(score.detections for score in scores),
+        np.concatenate([np.zeros(0), *(score.errors for score in scores)]),
+    )
+
+
+def merge_close(times: NDArray[np.float64], distance: float) -> NDArray[np.float64]:
+    """Replace each time and those up to ``distance`` after it by their mean. 0 merges nothing."""
+    if distance <= 0 or not len(times):
+        return times
+    starts, first = [], -np.inf
+    for index, time in enumerate(times.tolist()):
+        if time - first > distance + _SLACK:
+            starts.append(index)
+            first = time
+    return np.add.reduceat(times, starts) / np.diff([*starts, len(times)])
+
+
+def match(
+    references: NDArray[np.float64], detections: NDArray[np.float64], window: float
+) -> NDArray[np.intp]:
+    """``[hits, 2]`` indices of reference and detection, in a largest one-to-one matching."""
+    return np.array(match_events(references, detections, window + _SLACK), np.intp).reshape(-1, 2)
+
+
+def score_onsets(
+    references: ArrayLike, detections: ArrayLike, *, window: float = 0.05, merge: float = 0.0
+) -> Score:
+    """Score one recording. Both lists are in seconds, in any order.
+
+    Args:
+        window: A detection within this many seconds of a reference can be a hit.
+        merge: References this close together count as one.
+
+    Example:
+        >>> score_onsets([1.0, 2.0], [1.01]).recall
+        0.5
+    """
+    if not (0 < window < np.inf and 0 <= merge < np.inf):
+        raise UsageError("the window must be positive, and merge cannot be negative")
+    expected, found = merge_close(_sorted(references), merge), _sorted(detections)
+    pairs = match(expected, found, window)
+    return Score(len(expected), len(found), found[pairs[:, 1]] - expected[pairs[:, 0]])
+
+
+def _sorted(times: ArrayLike) -> NDArray[np.float64]:
+    array = np.asarray(times, np.float64)
+    if array.ndim != 1 or not np.isfinite(array).all():
+        raise InputError("onset times must be a flat list of finite numbers")
+    return np.sort(array)

@@ -1,0 +1,85 @@
+"""Choosing a decoder's threshold, or its α, on labelled activations."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor
+from torch.nn.utils.rnn import pad_sequence
+
+from onsetnet.evaluation.scores import Score, pool, score_onsets
+from onsetnet.model import OnsetModel
+from onsetnet.stages import option_names
+
+
+@dataclass(frozen=True)
+class LabelledActivation:
+    """A whole file's finished activation, its length in samples, and its reference onsets."""
+
+    activation: Tensor
+    samples: int
+    references: NDArray[np.float64]
+
+
+def tuned_option(model: OnsetModel) -> str:
+    """The option that trades precision for recall in the model's decoder."""
+    return "alpha" if "alpha" in option_names("decoder", model.recipe.decoder) else "threshold"
+
+
+@torch.no_grad()
+def score_activations(
+    model: OnsetModel, files: Sequence[LabelledActivation], *, window: float, merge: float
+) -> Score:
+    """The pooled score of the model's decoder."""
+    ordered = sorted(files, key=lambda file: file.samples)
+    scores = []
+    for start in range(0, len(ordered), 16):
+        group = ordered[start : start + 16]
+        rows = [f.activation if len(f.activation) else f.activation.new_zeros(1) for f in group]
+        batch = pad_sequence(rows, batch_first=True)
+        lengths = torch.tensor([file.samples for file in group], device=batch.device)
+        for file, times in zip(group, model.decode(batch, lengths), strict=True):
+            scores.append(score_onsets(file.references, times.numpy(), window=window, merge=merge))
+    return pool(scores)
+
+
+def sweep(
+    model: OnsetModel,
+    files: Sequence[LabelledActivation],
+    values: Iterable[float],
+    *,
+    window: float,
+    merge: float,
+) -> dict[float, Score]:
+    """The pooled score at each value of :func:`tuned_option`. The model is left as it was."""
+    option, recipe, decoder = tuned_option(model), model.recipe, model.decoder
+    scores = {}
+    try:
+        for value in values:
+            model.set_decoder(None, **{option: float(value)})
+            scores[float(value)] = score_activations(model, files, window=window, merge=merge)
+    finally:
+        model.recipe, model.decoder = recipe, decoder
+    return scores
+
+
+def tune_decoder(
+    model: OnsetModel,
+    files: Sequence[LabelledActivation],
+    values: Iterable[float],
+    *,
+    window: float,
+    merge: float,
+) -> Score:
+    """Set the model's decoder to the value with the best pooled F-measure, and return its score.
+
+    Of equally good values the middle one is taken, which leaves most room on both sides.
+    """
+    scores = sweep(model, files, values, window=window, merge=merge)
+    top = max(score.f_measure for score in scores.values())
+    ties = sorted(value for value, score in scores.items() if score.f_measure == top)
+    best = ties[len(ties) // 2]
+    model.set_decoder(None, **{tuned_option(model): best})
+    return scores[best]

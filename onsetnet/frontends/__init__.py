@@ -1,0 +1,8 @@
+"""Front-ends: batched waveforms in, planes of features on the frame grid out."""
+
+KINDS = {
+    "stft": "stft:Stft",
+    "constant-q": "constant_q:ConstantQ",
+    "mel": "mel:MultiResolutionMel",
+    "samples": "samples:Samples",
+}

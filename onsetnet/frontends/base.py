@@ -1,0 +1,68 @@
+"""Framing, shared by all front-ends."""
+
+import torch
+from torch import Tensor, nn
+
+from onsetnet.frames import frame_count, valid_mask
+
+# Samples in one block of frames on the CPU, chosen so that a block's spectra stay in the cache.
+_BLOCK_SAMPLES = 1 << 18
+
+
+class Frontend(nn.Module):
+    """Extends waveforms so that frames are centred, and hands them to :meth:`transform`.
+
+    Beyond its ends a signal holds its first and last value, so a constant offset makes no step.
+
+    Attributes:
+        span: Samples in a frame. Sample ``span // 2`` is the frame's centre.
+        planes, bins: The features of one frame have shape ``[planes, bins]``.
+        context: How many frames on either side the samples of a frame reach into.
+        blocked: Work through long input in cache-sized blocks on the CPU.
+    """
+
+    def __init__(self, *, sample_rate: int, hop: int, span: int, planes: int, bins: int) -> None:
+        super().__init__()
+        self.sample_rate = sample_rate
+        self.hop = hop
+        self.frame_rate = sample_rate / hop
+        self.span = span
+        self.planes = planes
+        self.bins = bins
+        self.context = frame_count(span // 2 + 1, hop)
+        self.blocked = True
+        self.block_frames = max(1, _BLOCK_SAMPLES // span)
+
+    def forward(self, waveforms: Tensor, lengths: Tensor) -> Tensor:
+        """Map ``[batch, samples]`` with ``[batch]`` lengths to ``[batch, planes, time, bins]``."""
+        signal = self.extend(waveforms, lengths)
+        if not self.blocked or not signal.is_cpu:
+            return self.transform(signal)
+        step = max(8, self.block_frames // signal.shape[0]) * self.hop
+        blocks = [
+            self.transform(signal[:, start : start + step - self.hop + self.span])
+            for start in range(0, waveforms.shape[1], step)
+        ]
+        return torch.cat(blocks, 2)
+
+    def extend(self, waveforms: Tensor, lengths: Tensor) -> Tensor:
+        """Add the ``span - 1`` samples that frames reach beyond the ends, and replace padding."""
+        before = self.span // 2
+        last = waveforms.gather(1, (lengths - 1).clamp(min=0)[:, None])
+        head, tail = waveforms[:, :1].expand(-1, before), last.expand(-1, self.span - before - 1)
+        if not self.blocked or not waveforms.is_cpu:
+            inside = torch.where(valid_mask(lengths, waveforms.shape[1]), waveforms, last)
+            return torch.cat([head, inside, tail], 1)
+        # Reading the lengths costs nothing on the CPU, and filling is far cheaper than masking.
+        signal = torch.cat([head, waveforms, tail], 1)
+        for row in range(signal.shape[0]):
+            signal[row, before + int(lengths[row]) :] = last[row]
+        return signal
+
+    def cut(self, signal: Tensor) -> Tensor:
+        """The frames of an extended signal, as a ``[batch, time, span]`` view."""
+        return signal.unfold(1, self.span, self.hop)
+
+    def transform(self, signal: Tensor) -> Tensor:
+        """Map the frames of an extended signal to ``[batch, planes, time, bins]``, each alone."""
+        raise NotImplementedError

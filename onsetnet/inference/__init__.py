@@ -1,0 +1,1 @@
+"""Running models: batches, chunks, collections and export."""

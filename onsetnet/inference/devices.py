@@ -1,0 +1,27 @@
+"""Choosing the device."""
+
+import torch
+
+from onsetnet.errors import UsageError
+
+
+def choose_device(name: str | torch.device = "auto") -> torch.device:
+    """The named device, checked; ``auto`` is CUDA, then MPS, then the CPU."""
+    if name == "auto":
+        if torch.cuda.is_available():
+            return torch.device("cuda")
+        return torch.device("mps" if torch.backends.mps.is_available() else "cpu")
+    try:
+        device = torch.device(name)
+    except RuntimeError as error:
+        raise UsageError(f"unknown device '{name}'; use auto, cpu, cuda, cuda:N or mps") from error
+    if device.type == "cpu":
+        return device
+    backend = getattr(torch, device.type, None)
+    available = backend is not None and getattr(backend, "is_available", lambda: False)()
+    count = backend.device_count() if backend is not None and available else 0
+    if (device.index or 0) >= count:
+        raise UsageError(
+            f"device '{name}' is not available: torch finds {count} {device.type} devices"
+        )
+    return device

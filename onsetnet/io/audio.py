@@ -1,0 +1,153 @@
+"""Files, arrays and tensors as mono blocks at a model's sample rate."""
+
+import contextlib
+import numbers
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+import soxr
+
+from onsetnet.errors import InputError
+from onsetnet.io.decoding import BLOCK_FRAMES, AudioStream, Samples, open_audio
+
+if TYPE_CHECKING:
+    from torch import Tensor
+
+Audio: TypeAlias = "str | os.PathLike[str] | np.ndarray | Tensor"
+
+SAMPLE_RATES = range(1000, 768_001)
+MAX_CHANNELS = 256
+# Far above unscaled 32-bit integers, and low enough that powers fit in float32.
+_MAX_AMPLITUDE = 1e12
+
+
+def audio_name(audio: Audio) -> str:
+    """What messages call ``audio``."""
+    return os.fspath(audio) if isinstance(audio, str | os.PathLike) else "the audio array"
+
+
+@contextlib.contextmanager
+def open_source(audio: Audio, sample_rate: float | None = None) -> Iterator[AudioStream]:
+    """Open a file, or an array at ``sample_rate``, and check it against the limits."""
+    name = audio_name(audio)
+    with contextlib.ExitStack() as stack:
+        if isinstance(audio, str | os.PathLike):
+            stream = stack.enter_context(open_audio(Path(audio)))
+        else:
+            stream = _array_stream(audio, sample_rate)
+        if stream.sample_rate not in SAMPLE_RATES:
+            raise InputError(
+                f"{name}: a sample rate of {stream.sample_rate} Hz is outside the supported "
+                f"{SAMPLE_RATES[0]} to {SAMPLE_RATES[-1]} Hz"
+            )
+        if stream.channels > MAX_CHANNELS:
+            raise InputError(f"{name}: {stream.channels} channels; the limit is {MAX_CHANNELS}")
+        yield AudioStream(stream.sample_rate, stream.channels, _finite_blocks(name, stream))
+
+
+def mono_blocks(
+    audio: Audio, target_rate: int, *, sample_rate: float | None = None, channel: int | None = None
+) -> Iterator[Samples]:
+    """``audio`` in blocks at ``target_rate``: mixed down, or the ``channel`` counted from 0."""
+    with open_source(audio, sample_rate) as stream:
+        if channel is None:
+            blocks = _mixed_down(stream)
+        elif 0 <= channel < stream.channels:
+            blocks = (np.ascontiguousarray(block[:, channel]) for block in stream.blocks)
+        else:
+            raise InputError(
+                f"{audio_name(audio)}: no channel {channel}; it has {stream.channels}, counted from 0"
+            )
+        if stream.sample_rate != target_rate:
+            blocks = _resampled(blocks, stream.sample_rate, target_rate)
+        yield from blocks
+
+
+def read_mono(audio: Audio, target_rate: int, *, sample_rate: float | None = None) -> Samples:
+    """All of :func:`mono_blocks` in one array."""
+    blocks = mono_blocks(audio, target_rate, sample_rate=sample_rate)
+    return np.concatenate([np.zeros(0, np.float32), *blocks])
+
+
+def _array_stream(audio: Any, sample_rate: float | None) -> AudioStream:
+    if sample_rate is None:
+        raise InputError("an array has no sample rate of its own; pass sample_rate=...")
+    if not isinstance(sample_rate, numbers.Real) or not np.isfinite(sample_rate):
+        raise InputError(f"sample_rate must be a number in Hz, not {sample_rate!r}")
+    if hasattr(audio, "detach"):
+        audio = audio.detach().cpu()
+        audio = (audio.float() if audio.is_floating_point() else audio).numpy()
+    array = np.asarray(audio)
+    if array.dtype.kind not in "fiu" or array.ndim not in (1, 2):
+        raise InputError(
+            "the audio array must hold real samples, with or without one axis for channels, "
+            f"not {array.dtype} of shape {array.shape}"
+        )
+    if array.ndim == 1 or array.size == 0:
+        array = array.reshape(-1, 1)
+    elif array.shape[0] < array.shape[1]:
+        array = array.T
+    starts = range(0, len(array), BLOCK_FRAMES)
+    blocks = (_as_float(array[start : start + BLOCK_FRAMES]) for start in starts)
+    return AudioStream(round(float(sample_rate)), array.shape[1], blocks)
+
+
+def _as_float(block: np.ndarray) -> Samples:
+    """A float32 copy. Integers are read as PCM that fills their type, up to 32 bits."""
+    with np.errstate(over="ignore"):
+        samples = np.array(block, np.float32, order="C")
+    if block.dtype.kind == "f":
+        return samples
+    # 64-bit integers come from Python lists, not from PCM, so their range says nothing.
+    scale = np.float32(2.0 ** (1 - 8 * block.itemsize) if block.itemsize < 8 else 2.0**-15)
+    return samples * scale - np.float32(block.dtype.kind == "u")
+
+
+def _finite_blocks(name: str, stream: AudioStream) -> Iterator[Samples]:
+    position = 0
+    for block in stream.blocks:
+        if not (block.max() < _MAX_AMPLITUDE and block.min() > -_MAX_AMPLITUDE):
+            first = position + int(np.argmin((np.abs(block) < _MAX_AMPLITUDE).all(1)))
+            raise InputError(
+                f"{name}: a sample at {first / stream.sample_rate:.3f} s is NaN, infinite or huge"
+            )
+        position += len(block)
+        yield block
+
+
+def _mixed_down(stream: AudioStream) -> Iterator[Samples]:
+    """The mean of the channels, with their polarity corrected wherever they would cancel."""
+    if stream.channels == 1:
+        yield from (block[:, 0] for block in stream.blocks)
+        return
+    weights = np.full(stream.channels, 1 / stream.channels, np.float32)
+    for index, block in enumerate(stream.blocks):
+        mix = block @ weights
+        if mix @ mix < 0.02 * np.vdot(block, block) / stream.channels:
+            products = block.T @ block
+            loudest = products.diagonal().argmax()
+            signs = np.where(products[loudest] < 0, -1, 1).astype(np.float32)
+            weights = signs * weights[loudest]
+            fade = np.linspace(0 if index else 1, 1, min(len(mix), 512), dtype=np.float32)
+            before, mix = mix, block @ weights
+            mix[: len(fade)] += (1 - fade) * (before - mix)[: len(fade)]
+        yield mix
+
+
+def _resampled(blocks: Iterator[Samples], rate: int, target_rate: int) -> Iterator[Samples]:
+    """The resampler sees the end values held, or an offset would become a click at each end."""
+    resampler = soxr.ResampleStream(rate, target_rate, 1, "float32")
+    first, last, count, sent = None, np.float32(0), 0, 0
+    for block in blocks:
+        first = block[0] if first is None else first
+        last, count = block[-1], count + len(block)
+        resampled = resampler.resample_chunk(block - first) + first
+        sent += len(resampled)
+        yield resampled
+    if first is not None:
+        tail = np.full(256 * -(-rate // target_rate), last - first, np.float32)
+        total = -(-count * target_rate // rate)
+        yield resampler.resample_chunk(tail, last=True)[: total - sent] + first

@@ -1,0 +1,213 @@
+"""Audio files as blocks of samples, at their own rate and channel count.
+
+The content picks the decoder, never the name: libsndfile where it is exact, FFmpeg for the rest.
+"""
+
+import contextlib
+import os
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import soundfile
+from numpy.typing import NDArray
+
+from onsetnet.errors import InputError, first_line
+
+Samples = NDArray[np.float32]
+
+BLOCK_FRAMES = 1 << 16
+_UNKNOWN_LENGTH = 1 << 62
+# Sizes that encoders leave in a header when they write to a pipe and cannot go back.
+_PLACEHOLDER_SIZES = (range(0x7EFF0000, 0x80010000), range(0xFFFF0000, 1 << 32))
+_CONTAINERS = (
+    "aac,ac3,aiff,amr,ape,asf,au,avi,caf,dsf,eac3,flac,flv,matroska,mov,mp3,mpc,mpc8,mpeg,mpegts,"
+    "ogg,tta,w64,wav,wv"
+)
+
+
+@dataclass
+class AudioStream:
+    """An open file. ``blocks`` are ``[BLOCK_FRAMES, channels]``, but for a shorter last one."""
+
+    sample_rate: int
+    channels: int
+    blocks: Iterator[Samples]
+
+
+class _ForwardFile(soundfile.SoundFile):
+    def seekable(self) -> bool:
+        # soundfile would seek after every read, which is slow or lossy in compressed formats.
+        return False
+
+
+@contextlib.contextmanager
+def open_audio(path: Path) -> Iterator[AudioStream]:
+    """Open ``path``. Damage further in raises :class:`InputError` when it is reached."""
+    head = _read_head(path)
+    file = None
+    if not _is_mpeg(head):
+        with contextlib.suppress(soundfile.SoundFileError, TypeError):
+            file = _ForwardFile(path if os.name == "nt" else os.fsencode(path))
+    if file is not None:
+        with file:
+            _check_header(path, file)
+            if 0 < file.frames < _UNKNOWN_LENGTH and file.format != "MP3":
+                yield AudioStream(file.samplerate, file.channels, _sndfile_blocks(path, file))
+                return
+    with _open_ffmpeg(path, head) as stream:
+        yield stream
+
+
+def _read_head(path: Path) -> bytes:
+    """The first bytes after any ID3 tag."""
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path}: is {'a folder' if path.is_dir() else 'not a regular file'}")
+        with path.open("rb") as file:
+            head = file.read(256)
+            if not head:
+                raise InputError(f"{path}: the file is empty")
+            if head.startswith(b"ID3") and len(head) >= 10:
+                file.seek(10 + sum(byte << 7 * (3 - i) for i, byte in enumerate(head[6:10])))
+                head = file.read(256)
+            return head
+    except OSError as error:
+        raise InputError(f"{path}: {first_line(error)}") from error
+
+
+def _is_mpeg(head: bytes) -> bool:
+    return len(head) > 1 and head[0] == 0xFF and head[1] >= 0xE0
+
+
+def _truncated(path: Path, found: float, stated: float) -> InputError:
+    return InputError(f"{path}: truncated: it holds {found:.2f} s of a stated {stated:.2f} s")
+
+
+def _check_header(path: Path, file: soundfile.SoundFile) -> None:
+    """libsndfile reads a cut file without complaint, and mentions the cut only in its log."""
+    log = file.extra_info
+    sizes = re.search(r"(?:data|SSND|Riff size|riff|Data Size)\s*: (\d+) \(should be (\d+)\)", log)
+    if sizes:
+        stated, found = int(sizes[1]), int(sizes[2])
+        if stated > found + 8 and not any(stated in span for span in _PLACEHOLDER_SIZES):
+            raise InputError(f"{path}: truncated: it holds {found} of a stated {stated} bytes")
+    if file.format == "OGG" and not _ends_with_whole_page(path):
+        raise InputError(f"{path}: truncated: the Ogg stream stops in the middle of a page")
+
+
+def _ends_with_whole_page(path: Path) -> bool:
+    with path.open("rb") as file:
+        file.seek(max(0, path.stat().st_size - (1 << 17)))
+        tail = file.read()
+    page = tail[max(0, tail.rfind(b"OggS\0")) :]
+    return len(page) > 26 and len(page) >= 27 + page[26] + sum(page[27 : 27 + page[26]])
+
+
+def _sndfile_blocks(path: Path, file: soundfile.SoundFile) -> Iterator[Samples]:
+    # NumPy scales 16-bit samples several times faster than libsndfile does.
+    dtype = "int16" if file.subtype == "PCM_16" else "float32"
+    count = 0
+    while count < file.frames:
+        try:
+            block = file.read(min(BLOCK_FRAMES, file.frames - count), dtype, always_2d=True)
+        except soundfile.SoundFileError as error:
+            raise InputError(
+                f"{path}: truncated or damaged after {count / file.samplerate:.1f} s: "
+                f"{first_line(error)}"
+            ) from error
+        if not len(block):
+            break
+        count += len(block)
+        yield np.multiply(block, 2.0**-15, dtype=np.float32) if dtype == "int16" else block
+    if count < file.frames - 0.1 * file.samplerate:
+        raise _truncated(path, count / file.samplerate, file.frames / file.samplerate)
+
+
+@contextlib.contextmanager
+def _open_ffmpeg(path: Path, head: bytes) -> Iterator[AudioStream]:
+    import av
+
+    # The lists keep a playlist with an audio extension from opening other files or the network.
+    options = {"protocol_whitelist": "file", "format_whitelist": _CONTAINERS}
+    with contextlib.ExitStack() as stack:
+        try:
+            # A descriptor has no extension to mislead the probe, and no trouble with odd names.
+            file = stack.enter_context(open(os.open(path, _READ_FLAGS), "rb"))  # noqa: PTH123
+            container = stack.enter_context(
+                av.open(file, "r", options=options, metadata_errors="ignore")
+            )
+        except (av.FFmpegError, OSError) as error:
+            cause = "truncated or damaged MP4" if head[4:8] == b"ftyp" else "not audio"
+            raise InputError(f"{path}: {cause}, or a format that no decoder supports") from error
+        if not container.streams.audio:
+            raise InputError(f"{path}: the file has no audio stream")
+        stream = container.streams.audio[0]
+        codec = stream.codec_context
+        if codec is None or not codec.sample_rate or not codec.channels:
+            raise InputError(f"{path}: no decoder supports this audio, or its header is damaged")
+        pieces = _ffmpeg_pieces(path, container, stream, _stated_seconds(container, stream, head))
+        yield AudioStream(codec.sample_rate, codec.channels, _in_blocks(pieces))
+
+
+_READ_FLAGS = os.O_RDONLY | getattr(os, "O_BINARY", 0)
+
+
+def _stated_seconds(container: Any, stream: Any, head: bytes) -> float:
+    """The length that the file declares, or 0 where FFmpeg would only estimate it."""
+    name = container.format.name.split(",")[0]
+    if name in ("mov", "flac") or (name == "mp3" and re.search(b"Xing|Info|VBRI", head[:64])):
+        return float((stream.duration or 0) * stream.time_base)
+    if name == "matroska" and len(container.streams) == 1:
+        return (container.duration or 0) / 1e6 - float((stream.start_time or 0) * stream.time_base)
+    return 0.0
+
+
+def _ffmpeg_pieces(path: Path, container: Any, stream: Any, stated: float) -> Iterator[Samples]:
+    import av
+
+    rate, channels, layout = stream.sample_rate, stream.channels, stream.layout
+    converter, setting = None, None
+    count, broken_at = 0, None
+    try:
+        for packet in container.demux(stream):
+            try:
+                frames = packet.decode()
+            except av.InvalidDataError:
+                # Stray tags at either end are common and harmless; a gap would shift every time.
+                broken_at = broken_at or count or None
+                continue
+            if broken_at and frames:
+                raise InputError(f"{path}: damaged at {broken_at / rate:.1f} s")
+            for frame in frames:
+                if setting != (current := (frame.format.name, frame.layout.name, frame.rate)):
+                    converter, setting = av.AudioResampler("flt", layout, rate), current
+                assert converter is not None
+                for converted in converter.resample(frame):
+                    count += converted.samples
+                    yield (
+                        converted.to_ndarray().reshape(-1, channels).astype(np.float32, copy=False)
+                    )
+    except av.FFmpegError as error:
+        raise InputError(
+            f"{path}: truncated or damaged after {count / rate:.1f} s: {first_line(error)}"
+        ) from error
+    if count / rate < stated - 0.25:
+        raise _truncated(path, count / rate, stated)
+
+
+def _in_blocks(pieces: Iterator[Samples]) -> Iterator[Samples]:
+    held: list[Samples] = []
+    count = 0
+    for piece in pieces:
+        held.append(piece)
+        count += len(piece)
+        while count >= BLOCK_FRAMES:
+            joined = np.concatenate(held)
+            yield joined[:BLOCK_FRAMES]
+            held, count = [joined[BLOCK_FRAMES:]], count - BLOCK_FRAMES
+    if count:
+        yield np.concatenate(held)

@@ -1,0 +1,64 @@
+"""Finding audio and label files in folders."""
+
+import os
+from collections.abc import Collection, Iterator
+from pathlib import Path
+
+from onsetnet.errors import InputError, first_line
+
+AUDIO_SUFFIXES = frozenset(
+    f".{name}"
+    for name in (
+        *("wav", "wave", "rf64", "w64", "bwf", "flac", "aif", "aiff", "aifc", "au", "caf"),
+        *("ogg", "oga", "opus", "mp3", "m4a", "m4b", "mp4", "aac", "webm", "mka", "wma", "wv"),
+    )
+)
+
+
+def walk(folder: Path, suffixes: Collection[str]) -> Iterator[list[Path] | InputError]:
+    """Yield the matching files of each folder under ``folder``, or why it cannot be listed.
+
+    The order is fixed, hidden files and folders are skipped, and no folder is entered twice.
+    Links to folders are followed last, so a folder is found under its real name if it has one.
+    """
+    seen: set[tuple[int, int]] = set()
+    stack, links = [folder], []
+    while stack or links:
+        current = stack.pop() if stack else links.pop(0)
+        try:
+            status = current.stat()
+            if (status.st_dev, status.st_ino) in seen:
+                continue
+            seen.add((status.st_dev, status.st_ino))
+            with os.scandir(current) as listing:
+                entries = sorted((e.name, _is_folder(e), e.is_symlink()) for e in listing)
+        except OSError as error:
+            yield InputError(f"{current}: cannot list the folder: {first_line(error)}")
+            continue
+        files, folders = [], []
+        for name, is_folder, is_link in entries:
+            if name.startswith("."):
+                continue
+            if is_folder:
+                (links if is_link else folders).append(current / name)
+            elif Path(name).suffix.lower() in suffixes:
+                files.append(current / name)
+        stack += reversed(folders)
+        yield files
+
+
+def find_files(folder: Path, suffixes: Collection[str]) -> list[Path]:
+    """All that :func:`walk` finds. A folder that cannot be listed raises."""
+    files = []
+    for found in walk(folder, suffixes):
+        if isinstance(found, InputError):
+            raise found
+        files += found
+    return files
+
+
+def _is_folder(entry: os.DirEntry[str]) -> bool:
+    try:
+        return entry.is_dir()
+    except OSError:  # A link to itself.
+        return False

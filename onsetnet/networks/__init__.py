@@ -1,0 +1,5 @@
+"""Trainable networks. They know nothing of how they are trained."""
+
+KINDS = {
+    "conv": "conv:ConvNet",
+}

@@ -1,0 +1,157 @@
+"""The fully convolutional network behind the ``conv`` models."""
+
+import math
+from collections.abc import Sequence
+
+import torch
+import torch.nn.functional as F
+from pydantic import PositiveFloat, PositiveInt
+from torch import Tensor, nn
+
+from onsetnet.activation import Activation
+from onsetnet.errors import UsageError
+from onsetnet.frames import moving_max, moving_mean, valid_mask
+from onsetnet.frontends.base import Frontend
+
+NEPERS_PER_DECIBEL = math.log(10) / 10
+
+
+class LocalLevel(nn.Module):
+    """Maps log power to [0, 1], where 1 is the loudest band nearby and 0 is ``range_db`` below.
+
+    This makes the network blind to gain, without a statistic of the whole file. The reference is
+    a moving maximum smoothed by a shorter moving mean, so it never steps, and never falls below
+    the frame's own level. It stops at ``quietest_db``, so that dither is not raised to music.
+    """
+
+    def __init__(self, radius: int, range_db: float, quietest_db: float) -> None:
+        super().__init__()
+        self.radius = radius
+        self.smoothing = radius // 2
+        self.context = self.radius + self.smoothing
+        self.range = range_db * NEPERS_PER_DECIBEL
+        self.quietest = quietest_db * NEPERS_PER_DECIBEL
+
+    def forward(self, features: Tensor, frames: Tensor) -> Tensor:
+        padding = ~valid_mask(frames, features.shape[2])
+        loudest = features.amax(3).amax(1).clamp(min=self.quietest)
+        loudest = moving_max(loudest.masked_fill(padding, self.quietest), self.radius, self.radius)
+        floor = moving_mean(loudest, frames, self.smoothing, self.smoothing) - self.range
+        floor = floor.masked_fill(padding, float("inf"))
+        return (features - floor[:, None, :, None]).clamp_(min=0.0).div_(self.range)
+
+
+class _Layer(nn.Module):
+    """Convolution with no padding in time, batch normalisation and ReLU.
+
+    With ``differences``, the three taps in time are stored as level, slope and curvature. The
+    layer can do no more for it, but it learns sooner: onsets are small changes in large levels.
+    """
+
+    basis: Tensor
+
+    def __init__(
+        self,
+        inputs: int,
+        outputs: int,
+        kernel: tuple[int, int],
+        *,
+        stride: int = 1,
+        dilation: int = 1,
+        differences: bool = False,
+    ) -> None:
+        super().__init__()
+        self.weight = nn.Parameter(torch.empty(outputs, inputs, *kernel))
+        nn.init.kaiming_uniform_(self.weight, a=math.sqrt(5))
+        self.norm = nn.BatchNorm2d(outputs)
+        self.stride = [1, stride]
+        self.padding = [0, 0 if stride == 1 else (kernel[1] - stride + 1) // 2]
+        self.dilation = [dilation, 1]
+        self.trim = dilation * (kernel[0] // 2)
+        self.differences = differences
+        basis = torch.tensor([[0.0, 1.0, 0.0], [-4.0, 0.0, 4.0], [-2.0, 4.0, -2.0]])
+        self.register_buffer("basis", basis, persistent=False)
+
+    def forward(self, x: Tensor) -> Tensor:
+        weight = self.basis.T @ self.weight if self.differences else self.weight
+        if self.training:
+            return self.norm(
+                F.conv2d(x, weight, None, self.stride, self.padding, self.dilation)
+            ).relu_()
+        # Folding the normalisation into the weights saves a pass over the activations.
+        mean, variance = self.norm.running_mean, self.norm.running_var
+        assert mean is not None and variance is not None
+        scale = self.norm.weight * torch.rsqrt(variance + self.norm.eps)
+        weight, bias = weight * scale[:, None, None, None], self.norm.bias - mean * scale
+        return F.conv2d(x, weight, bias, self.stride, self.padding, self.dilation).relu_()
+
+
+class ConvNet(Activation):
+    """Strided 2-D convolutions over time and frequency, then residual dilated ones over time.
+
+    It expects natural-log power, and gives the probability of an onset in each frame.
+
+    Args:
+        stem: For each 2-D layer: channels, frames, bands, and stride over bands.
+        channels: The width of the residual layers.
+        dilations: One residual layer for each.
+        level_seconds, range_db, quietest_db: See :class:`LocalLevel`.
+    """
+
+    def __init__(
+        self,
+        frontend: Frontend,
+        *,
+        stem: Sequence[tuple[PositiveInt, PositiveInt, PositiveInt, PositiveInt]] = (
+            (16, 3, 4, 2),
+            (32, 3, 4, 4),
+        ),
+        channels: PositiveInt = 48,
+        dilations: Sequence[PositiveInt] = (1, 2, 4, 8, 1),
+        dropout: float = 0.1,
+        level_seconds: PositiveFloat = 1.0,
+        range_db: PositiveFloat = 80.0,
+        quietest_db: float = -70.0,
+    ) -> None:
+        level = LocalLevel(round(level_seconds * frontend.frame_rate), range_db, quietest_db)
+        layers: list[_Layer] = []
+        width, bands = frontend.planes, frontend.bins
+        for outputs, frames, height, stride in stem:
+            differences = not layers and frames == 3
+            layer = _Layer(width, outputs, (frames, height), stride=stride, differences=differences)
+            width, bands = outputs, (bands + 2 * layer.padding[1] - height) // stride + 1
+            if frames % 2 == 0 or bands < 1 or height < stride:
+                raise UsageError(
+                    "each stem layer needs an odd number of frames, and a number of bands "
+                    "between its stride and the bands that are left"
+                )
+            layers.append(layer)
+        blocks = [_Layer(channels, channels, (3, 1), dilation=dilation) for dilation in dilations]
+        reach = sum(layer.trim for layer in layers + blocks)
+        super().__init__(context=level.context + reach)
+
+        self.reach = reach
+        self.level = level
+        self.stem = nn.Sequential(*layers)
+        self.dropout = nn.Dropout1d(dropout)
+        self.project = _Layer(width * bands, channels, (1, 1))
+        self.blocks = nn.ModuleList(blocks)
+        self.head = nn.Linear(channels, 1)
+        nn.init.constant_(self.head.bias, -2.5)  # Start at about the share of frames near onsets.
+
+    def logits(self, features: Tensor, frames: Tensor) -> Tensor:
+        """The ``[batch, time]`` log-odds that :meth:`forward` turns into probabilities."""
+        # Silence is added once, here, so no later layer has to know where a file ends.
+        x = F.pad(self.level(features, frames), (0, 0, self.reach, self.reach))
+        x = self.stem(x.to(self.head.weight.dtype).contiguous(memory_format=torch.channels_last))
+        # Channels-last memory lets bands and channels merge without a copy.
+        x = x.permute(0, 2, 3, 1).flatten(2)
+        if self.training:
+            x = x * self.dropout(torch.ones_like(x[:, 0, :, None])).transpose(1, 2)
+        x = self.project(x[:, :, None].permute(0, 3, 1, 2))
+        for block in self.blocks:
+            x = block(x) + x[:, :, block.trim : -block.trim]
+        return self.head(x[:, :, :, 0].transpose(1, 2))[:, :, 0].float()
+
+    def forward(self, features: Tensor, frames: Tensor) -> Tensor:
+        return torch.sigmoid(self.logits(features, frames))
