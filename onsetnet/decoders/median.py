@@ -1,0 +1,95 @@
+"""Post-processing, adaptive thresholds and peak-picking (Bello et al. 2005, section IV)."""
+
+import math
+from typing import Literal
+
+import torch
+import torch.nn.functional as F
+from pydantic import NonNegativeFloat, PositiveFloat
+from torch import Tensor
+
+from onsetnet.decoders.base import Decoder, local_maxima, peak_offsets
+from onsetnet.frames import moving_mean, valid_mask
+
+# Each frame's window is copied to find its median, so long files are taken in blocks.
+_BLOCK_FRAMES = 1 << 14
+
+
+class Median(Decoder):
+    """An onset at each peak that exceeds ``threshold`` plus ``weight`` times the local level.
+
+    Args:
+        threshold: The paper's δ.
+        weight: The paper's λ. With 0 the threshold is fixed.
+        level: ``median`` is eq. 21, ``squared`` is eq. 20 with a Hann window, and ``linear`` is
+            eq. 19 with equal coefficients.
+        reach: The paper's M, in seconds.
+        smoothing: The standard deviation of a Gaussian low-pass filter, in seconds.
+        standardize: First subtract the file's mean, and divide by the largest deviation from it.
+        radius: A peak is the highest value within this many seconds.
+    """
+
+    kernel: Tensor
+    taper: Tensor
+
+    def __init__(
+        self,
+        frame_rate: float,
+        *,
+        threshold: NonNegativeFloat = 0.2,
+        weight: NonNegativeFloat = 1.0,
+        level: Literal["median", "linear", "squared"] = "median",
+        reach: PositiveFloat = 0.1,
+        smoothing: NonNegativeFloat = 0.0,
+        standardize: bool = False,
+        radius: PositiveFloat = 0.03,
+    ) -> None:
+        super().__init__()
+        self.threshold = threshold
+        self.weight = weight
+        self.level: str = level
+        self.reach = max(1, round(reach * frame_rate))
+        self.standardize = standardize
+        self.radius = max(1, round(radius * frame_rate))
+        self.block_frames = _BLOCK_FRAMES
+
+        deviation = smoothing * frame_rate
+        offsets = torch.arange(-math.ceil(3 * deviation), math.ceil(3 * deviation) + 1)
+        kernel = torch.exp(-0.5 * (offsets / max(deviation, 1e-3)) ** 2)
+        taper = torch.hann_window(2 * self.reach + 3, periodic=False)[1:-1]
+        self.register_buffer("kernel", kernel / kernel.sum(), persistent=False)
+        self.register_buffer("taper", taper / taper.sum(), persistent=False)
+
+    def forward(self, activation: Tensor, frames: Tensor) -> tuple[Tensor, Tensor]:
+        values = self.post_process(activation, frames)
+        above = values >= self.threshold + self.weight * self.local_level(values, frames)
+        return local_maxima(values, frames, self.radius) & above, peak_offsets(values)
+
+    def post_process(self, activation: Tensor, frames: Tensor) -> Tensor:
+        """Normalisation, removal of the mean, and smoothing (section IV-A)."""
+        valid = valid_mask(frames, activation.shape[1])
+        if self.standardize:
+            mean = activation.sum(1, keepdim=True) / frames.clamp(min=1)[:, None]
+            activation = (activation - mean) * valid
+            activation = activation / activation.abs().amax(1, keepdim=True).clamp(min=1e-6)
+        return _filtered(activation, self.kernel) * valid
+
+    def local_level(self, values: Tensor, frames: Tensor) -> Tensor:
+        """The part of eqs. 19 to 21 that follows the signal."""
+        if self.level == "linear":
+            return moving_mean(values, frames, self.reach, 0)
+        if self.level == "squared":
+            return _filtered(values.square(), self.taper)
+        padded = F.pad(values.abs(), (self.reach, self.reach))
+        windows = padded.unfold(1, 2 * self.reach + 1, 1)
+        return torch.cat([block.median(2)[0] for block in windows.split(self.block_frames, 1)], 1)
+
+
+def _filtered(values: Tensor, kernel: Tensor) -> Tensor:
+    """Correlate with a centred kernel. Shifted sums round alike in any batch, unlike conv1d."""
+    size, half = values.shape[1], kernel.shape[0] // 2
+    padded = F.pad(values, (half, half))
+    result = torch.zeros_like(values)
+    for tap in range(kernel.shape[0]):
+        result += kernel[tap] * padded[:, tap : tap + size]
+    return result
