@@ -7,18 +7,32 @@ them.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from onsetnet.errors import InputError, OnsetnetError, UsageError
+from onsetnet.errors import InputError, OnsetnetError, OutputError, UsageError
 
 if TYPE_CHECKING:
+    from onsetnet.inference.controls import Controls
     from onsetnet.inference.detector import Detector, detect
     from onsetnet.io.results import Analysis
+    from onsetnet.training.run import train
 
 __version__ = "0.1.0"
-__all__ = ["Analysis", "Detector", "InputError", "OnsetnetError", "UsageError", "detect"]
+__all__ = [
+    "Analysis",
+    "Controls",
+    "Detector",
+    "InputError",
+    "OnsetnetError",
+    "OutputError",
+    "UsageError",
+    "detect",
+    "train",
+]
 
 # Imported on first use, so that `onsetnet --help` does not wait for torch.
 _HOMES = {
     "Analysis": "io.results",
+    "Controls": "inference.controls",
+    "train": "training.run",
     "Detector": "inference.detector",
     "detect": "inference.detector",
 }

@@ -1,6 +1,7 @@
 """Messages and progress, all on standard error. Standard output is for results."""
 
 import contextlib
+import logging
 import sys
 from collections.abc import Callable, Iterator
 
@@ -16,9 +17,21 @@ def complain(error: object) -> None:
 
 
 @contextlib.contextmanager
+def showing_log() -> Iterator[None]:
+    """Print what the library logs."""
+    logger, handler = logging.getLogger("onsetnet"), logging.StreamHandler()
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+
+
+@contextlib.contextmanager
 def progress(description: str, total: int | None) -> Iterator[Callable[[], None]]:
     """Yield a function to call after each item. The bar is drawn only on a terminal."""
-    if not sys.stderr.isatty():
+    if total == 0 or not sys.stderr.isatty():
         yield lambda: None
         return
     from rich.console import Console

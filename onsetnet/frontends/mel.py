@@ -97,7 +97,7 @@ class MultiResolutionMel(Frontend):
         super().__init__(
             sample_rate=sample_rate, hop=hop, span=2 * reach, planes=planes, bins=bands
         )
-        self.block_frames = 256
+        self.block_frames = 512
         self.power_floor = POWER_FLOOR
         self.halver = _Halver()
         self.resolutions = nn.ModuleList()

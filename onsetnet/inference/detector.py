@@ -8,23 +8,19 @@ from pathlib import Path
 import numpy as np
 import torch
 from numpy.typing import NDArray
-from torch import Tensor
-from torch.nn.utils.rnn import pad_sequence
 
 from onsetnet.catalogue import DEFAULT_MODEL, model_names
 from onsetnet.errors import InputError, UsageError
-from onsetnet.frames import frame_count
-from onsetnet.inference.batching import Batcher, group_by_length
-from onsetnet.inference.chunks import Chunk, cut_chunks
+from onsetnet.inference.controls import Controls
 from onsetnet.inference.devices import choose_device
-from onsetnet.io.audio import Audio, audio_name, mono_blocks
+from onsetnet.inference.tracing import Tracer, decode_traces
+from onsetnet.io.activations import Trace
+from onsetnet.io.audio import Audio
 from onsetnet.io.results import Analysis
 from onsetnet.model import OnsetModel
 from onsetnet.modelfile import load_model
 
-CHUNK_SECONDS = 60.0
 _BATCH_SECONDS = {"cpu": 30.0, "accelerator": 1200.0}
-_DECODED_FRAMES = 1 << 18
 
 
 class Detector:
@@ -35,6 +31,8 @@ class Detector:
         decoder: A decoder other than the model's own.
         threshold, alpha: Settings of the decoder, in place of the tuned ones.
         overrides: Any other changes to the recipe, such as ``decoders.peaks.radius=0.03``.
+        controls: A channel, time range, silence gate, minimum interval, backtracking or delay.
+        half: Run a network in half precision, which pays on a GPU only.
         device: ``auto`` is CUDA, then MPS, then the CPU.
         workers: Threads that decode audio while the model runs; 0 decodes in the caller's thread.
         batch_seconds: The most audio in one batch.
@@ -53,6 +51,8 @@ class Detector:
         threshold: float | None = None,
         alpha: float | None = None,
         overrides: Sequence[str] = (),
+        controls: Controls | None = None,
+        half: bool = False,
         device: str | torch.device = "auto",
         workers: int | None = None,
         batch_seconds: float | None = None,
@@ -65,11 +65,15 @@ class Detector:
         self.model.to(self.device).eval()
         on_cpu = self.device.type == "cpu"
         batch_seconds = batch_seconds or _BATCH_SECONDS["cpu" if on_cpu else "accelerator"]
-        self._batcher = Batcher(
-            self.model.raw_activation,
-            hop=self.model.hop,
+        if half and next(self.model.parameters(), None) is None:
+            raise UsageError("half precision is for trained networks only")
+        self.controls = controls or Controls()
+        self.tracer = Tracer(
+            self.model,
+            self.controls,
             device=self.device,
-            batch_samples=round(batch_seconds * self.model.sample_rate),
+            half=half,
+            batch_seconds=batch_seconds,
             workers=min(os.cpu_count() or 1, 2 if on_cpu else 8) if workers is None else workers,
         )
 
@@ -109,54 +113,14 @@ class Detector:
         """
         if isinstance(batch, str | os.PathLike):
             raise UsageError(f"a batch is a list of inputs; for one file, pass ['{batch}']")
-        sources = ((audio_name(audio), self._chunks(audio, sample_rate)) for audio in batch)
-        for recordings in self._batcher.run(sources):
-            yield from ((item.index, item.error) for item in recordings if item.error)
-            good = [(item, item.output) for item in recordings if item.output is not None]
-            for group in group_by_length(good, lambda pair: len(pair[1]), _DECODED_FRAMES):
-                analyses = self._decode(
-                    [raw for _, raw in group], [item.samples for item, _ in group]
-                )
-                yield from zip((item.index for item, _ in group), analyses, strict=True)
-
-    def _chunks(self, audio: Audio, sample_rate: float | None) -> Iterator[Chunk]:
-        model = self.model
-        return cut_chunks(
-            mono_blocks(audio, model.sample_rate, sample_rate=sample_rate),
-            hop=model.hop,
-            frames=round(CHUNK_SECONDS * model.frontend.frame_rate),
-            context=model.context,
-            alignment=model.alignment,
-        )
-
-    @torch.inference_mode()
-    def _decode(self, raws: list[Tensor], samples: list[int]) -> list[Analysis]:
-        model = self.model
-        lengths = torch.tensor(samples, device=self.device)
-        padded = pad_sequence([raw if len(raw) else torch.zeros(1) for raw in raws], True)
-        activations = model.finish(padded.to(self.device), lengths)
-        results = zip(model.decode(activations, lengths), activations.cpu(), samples, strict=True)
-        analyses = []
-        for times, row, count in results:
-            activation = row[: frame_count(count, model.hop)].numpy().copy()
-            nearest = np.rint(times.numpy() * model.frontend.frame_rate).astype(np.intp)
-            analyses.append(
-                Analysis(
-                    times=times.numpy(),
-                    strengths=activation.take(nearest, mode="clip"),
-                    activation=activation,
-                    frame_rate=model.frontend.frame_rate,
-                    duration=count / model.sample_rate,
-                )
-            )
-        return analyses
+        for results in self.tracer.run(batch, sample_rate):
+            traces = {index: item for index, item in results.items() if isinstance(item, Trace)}
+            yield from ((i, item) for i, item in results.items() if isinstance(item, InputError))
+            analyses = decode_traces(self.model, list(traces.values()), self.controls, self.device)
+            yield from zip(traces, analyses, strict=True)
 
 
-@functools.lru_cache(maxsize=4)
-def _shipped_detector(
-    model: str, decoder: str | None, threshold: float | None, alpha: float | None, device: str
-) -> Detector:
-    return Detector(model, decoder=decoder, threshold=threshold, alpha=alpha, device=device)
+_shipped_detector = functools.lru_cache(maxsize=4)(Detector)
 
 
 def detect(
@@ -167,6 +131,7 @@ def detect(
     decoder: str | None = None,
     threshold: float | None = None,
     alpha: float | None = None,
+    controls: Controls | None = None,
     device: str | torch.device = "auto",
 ) -> NDArray[np.float64]:
     """Onset times in seconds, for a file or for samples with their ``sample_rate``.
@@ -178,8 +143,8 @@ def detect(
         >>> detect(samples, sample_rate=44100, threshold=0.3)
     """
     # A user's model file may change between calls, so only shipped models stay loaded.
-    if isinstance(model, str) and model in model_names():
-        detector = _shipped_detector(model, decoder, threshold, alpha, str(device))
-    else:
-        detector = Detector(model, decoder=decoder, threshold=threshold, alpha=alpha, device=device)
+    make = _shipped_detector if isinstance(model, str) and model in model_names() else Detector
+    detector = make(
+        model, decoder=decoder, threshold=threshold, alpha=alpha, controls=controls, device=device
+    )
     return detector(audio, sample_rate=sample_rate)

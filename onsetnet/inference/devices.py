@@ -25,3 +25,15 @@ def choose_device(name: str | torch.device = "auto") -> torch.device:
             f"device '{name}' is not available: torch finds {count} {device.type} devices"
         )
     return device
+
+
+def choose_devices(names: str) -> list[torch.device]:
+    """Devices for a whole run: a comma-separated list, in which ``cuda`` is every GPU."""
+    devices = []
+    for name in names.split(","):
+        device = choose_device(name.strip())
+        if device.type == "cuda" and device.index is None:
+            devices += [torch.device("cuda", index) for index in range(torch.cuda.device_count())]
+        else:
+            devices.append(torch.device("cpu") if device.type == "cpu" else device)
+    return devices

@@ -49,21 +49,22 @@ def open_source(audio: Audio, sample_rate: float | None = None) -> Iterator[Audi
 
 
 def mono_blocks(
-    audio: Audio, target_rate: int, *, sample_rate: float | None = None, channel: int | None = None
+    audio: Audio, target_rate: int, *, sample_rate: float | None = None
 ) -> Iterator[Samples]:
-    """``audio`` in blocks at ``target_rate``: mixed down, or the ``channel`` counted from 0."""
+    """``audio``, mixed down, in blocks at ``target_rate``."""
     with open_source(audio, sample_rate) as stream:
-        if channel is None:
-            blocks = _mixed_down(stream)
-        elif 0 <= channel < stream.channels:
-            blocks = (np.ascontiguousarray(block[:, channel]) for block in stream.blocks)
-        else:
-            raise InputError(
-                f"{audio_name(audio)}: no channel {channel}; it has {stream.channels}, counted from 0"
-            )
-        if stream.sample_rate != target_rate:
-            blocks = _resampled(blocks, stream.sample_rate, target_rate)
-        yield from blocks
+        yield from as_mono(stream, target_rate)
+
+
+def as_mono(stream: AudioStream, target_rate: int, channel: int | None = None) -> Iterator[Samples]:
+    """The blocks of an open stream at ``target_rate``: mixed down, or one channel."""
+    if channel is None:
+        blocks = _mixed_down(stream)
+    else:
+        blocks = (np.ascontiguousarray(block[:, channel]) for block in stream.blocks)
+    if stream.sample_rate == target_rate:
+        return blocks
+    return _resampled(blocks, stream.sample_rate, target_rate)
 
 
 def read_mono(audio: Audio, target_rate: int, *, sample_rate: float | None = None) -> Samples:

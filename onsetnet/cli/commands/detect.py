@@ -1,0 +1,133 @@
+"""``onsetnet detect``"""
+
+import sys
+from collections import Counter
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from onsetnet.cli import options
+from onsetnet.cli.console import complain, note, progress
+
+
+def detect(
+    inputs: Annotated[
+        list[Path] | None,
+        Argument(metavar="INPUT...", help="Audio files, and folders to search recursively."),
+    ] = None,
+    output: Annotated[
+        Path | None,
+        Option("-o", "--output", metavar="DIR", help="Mirror the inputs here as NAME.onsets.txt."),
+    ] = None,
+    model: options.Model = "conv",
+    decoder: options.Decoder = None,
+    threshold: options.Threshold = None,
+    alpha: options.Alpha = None,
+    overrides: options.Overrides = None,
+    format: Annotated[
+        str,
+        Option(
+            metavar="F",
+            help="txt, csv, json, audacity, svl, jams or midi; jsonl or parquet for one table.",
+        ),
+    ] = "txt",
+    unit: Annotated[str, Option(metavar="U", help="seconds, samples or frames.")] = "seconds",
+    min_interval: Annotated[float, Option(help="The least seconds between two onsets.")] = 0.0,
+    silence: Annotated[
+        float | None, Option(metavar="DB", help="Drop onsets below this level, such as -60.")
+    ] = None,
+    delay: Annotated[float, Option(help="Seconds to add to every time.")] = 0.0,
+    backtrack: Annotated[
+        bool, Option("--backtrack", help="Move onsets back to the last minimum of energy.")
+    ] = False,
+    start: Annotated[float, Option(help="Report onsets from this second on.")] = 0.0,
+    end: Annotated[float | None, Option(help="Report onsets before this second.")] = None,
+    channel: Annotated[int | None, Option(help="Use one channel, counted from 0.")] = None,
+    path_list: Annotated[
+        Path | None,
+        Option("--list", metavar="FILE", help="More inputs, one a line; - is standard input."),
+    ] = None,
+    resume: Annotated[
+        bool, Option("--resume", help="Skip results that are complete and up to date.")
+    ] = False,
+    report: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Each file's status. Default: DIR/.onsetnet/report.jsonl."),
+    ] = None,
+    save_activations: Annotated[
+        bool, Option("--save-activations", help="Also write NAME.activation.")
+    ] = False,
+    from_activations: Annotated[
+        bool, Option("--from-activations", help="The inputs are saved activations, not audio.")
+    ] = False,
+    device: options.Device = "auto",
+    half: Annotated[bool, Option("--half", help="Half precision, for networks on a GPU.")] = False,
+    workers: Annotated[
+        int | None,
+        Option(min=0, metavar="N", help="CPU cores to use. Default: all. 0 starts no processes."),
+    ] = None,
+    timeout: Annotated[
+        float, Option(min=0.1, help="Give up on a file after this many seconds without progress.")
+    ] = 300.0,
+    shard: Annotated[str, Option(metavar="I/N", help="Do part I of N, counted from 0.")] = "0/1",
+    ray: Annotated[
+        str | None, Option(metavar="[ADDRESS]", help="Run on Ray; a local one without an address.")
+    ] = None,
+) -> None:
+    """Find the onsets in audio files."""
+    from onsetnet.inference.collection.run import Collection, Shard
+    from onsetnet.inference.collection.task import Task
+    from onsetnet.inference.controls import Controls
+    from onsetnet.io.outputs import read_path_list
+
+    controls = Controls(
+        channel=channel,
+        start=start,
+        end=end,
+        silence=silence,
+        min_interval=min_interval,
+        backtrack=backtrack,
+        delay=delay,
+    )
+    task = Task(
+        model=model,
+        decoder=decoder,
+        threshold=threshold,
+        alpha=alpha,
+        overrides=tuple(overrides or ()),
+        controls=controls,
+        half=half,
+        format=format,
+        unit=unit,
+        save_activations=save_activations,
+        from_activations=from_activations,
+    )
+    collection = Collection(
+        inputs=[*(inputs or ()), *(read_path_list(path_list) if path_list else ())],
+        task=task,
+        output=output,
+        report=report,
+        resume=resume,
+        shard=Shard.parse(shard),
+        device=device,
+        workers=workers,
+        timeout=timeout,
+        ray=ray,
+    )
+    counts: Counter[str] = Counter()
+    # A bar would tangle with results that go to the same terminal.
+    drawn = not collection.single and sys.stderr.isatty() and (output or not sys.stdout.isatty())
+    with progress("Detecting", sum(1 for _ in collection.jobs()) if drawn else 0) as advance:
+
+        def on_file(status: str, error: str | None) -> None:
+            counts[status] += 1
+            if error:
+                complain(error)
+            advance()
+
+        collection.run(on_file)
+    if drawn or resume:
+        note(", ".join(f"{counts[status]} {status}" for status in ("done", "skipped", "failed")))
+    if counts["failed"]:
+        raise Exit(1)

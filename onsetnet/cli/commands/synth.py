@@ -1,0 +1,45 @@
+"""``onsetnet synth``"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from onsetnet.cli.console import note, progress
+
+
+def synth(
+    output: Annotated[Path, Option("-o", "--output", metavar="DIR", help="The folder to fill.")],
+    lines: Annotated[int, Option(min=0, help="How many clips of generated lines.")] = 800,
+    rendered: Annotated[
+        int | None,
+        Option(
+            min=0, help="How many clips FluidSynth plays. Default: 800 if there is a soundfont."
+        ),
+    ] = None,
+    soundfont: Annotated[
+        list[Path] | None, Option(metavar="FILE", help="A General MIDI soundfont. Repeatable.")
+    ] = None,
+    midi: Annotated[
+        list[Path] | None,
+        Option(metavar="DIR", help="MIDI files to play from. Repeatable; each counts equally."),
+    ] = None,
+    seed: Annotated[int, Option(min=0, help="Another seed gives other clips.")] = 0,
+) -> None:
+    """Make exactly labelled audio for `train --synthetic`."""
+    from onsetnet.training.synth.folder import synthesise
+
+    if rendered is None:
+        rendered = 800 if soundfont or midi else 0
+    clips = synthesise(
+        output,
+        lines=lines,
+        rendered=rendered,
+        soundfonts=soundfont or (),
+        midi=midi or (),
+        seed=seed,
+    )
+    with progress("Synthesising", lines + rendered) as advance:
+        for _ in clips:
+            advance()
+    note(f"wrote {lines + rendered} clips to {output}")

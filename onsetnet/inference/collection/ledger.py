@@ -1,0 +1,87 @@
+"""The record of what an output folder holds: the source of resuming, reports and tables."""
+
+import contextlib
+import os
+import sqlite3
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from onsetnet.errors import OutputError, UsageError, first_line
+
+LEDGER_VERSION = 1
+_COMMIT_SECONDS = 1.0
+# Names and paths are bytes, since a file's name need not be text.
+_SCHEMA = """
+CREATE TABLE IF NOT EXISTS files (
+    name BLOB PRIMARY KEY, path BLOB, run INTEGER, status TEXT, error BLOB, duration REAL,
+    onsets INTEGER, task TEXT, stamp TEXT, checksum TEXT, result_checksum TEXT,
+    activation_checksum TEXT, content BLOB
+)
+"""
+
+
+class Ledger:
+    """An SQLite file with a row for each result. Only one run at a time can have it open."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._committed = time.monotonic()
+        with self._as_output_error():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            self._database = database = sqlite3.connect(path, timeout=0.5)
+            database.row_factory = sqlite3.Row
+            # Exclusive locking also lets the log work on network file systems.
+            for pragma in ("locking_mode=EXCLUSIVE", "journal_mode=WAL", "synchronous=NORMAL"):
+                database.execute(f"PRAGMA {pragma}")
+            version = database.execute("PRAGMA user_version").fetchone()[0]
+            if version > LEDGER_VERSION:
+                database.close()
+                raise UsageError(f"{path}: version {version} needs a newer onsetnet")
+            database.execute(_SCHEMA)
+            database.execute(f"PRAGMA user_version={LEDGER_VERSION}")
+            self.run = database.execute("SELECT COALESCE(MAX(run), 0) + 1 FROM files").fetchone()[0]
+
+    def find(self, name: str) -> sqlite3.Row | None:
+        with self._as_output_error():
+            query = "SELECT * FROM files WHERE name = ?"
+            row: sqlite3.Row | None = self._database.execute(query, [os.fsencode(name)]).fetchone()
+        return row
+
+    def record(self, name: str, path: Path, **columns: object) -> None:
+        """Set columns of a row, and mark it as part of this run."""
+        row = {"name": os.fsencode(name), "path": os.fsencode(path), "run": self.run, **columns}
+        updates = ", ".join(f"{key} = excluded.{key}" for key in row)
+        with self._as_output_error():
+            self._database.execute(
+                f"INSERT INTO files ({', '.join(row)}) VALUES ({', '.join('?' * len(row))}) "
+                f"ON CONFLICT (name) DO UPDATE SET {updates}",
+                list(row.values()),
+            )
+            if time.monotonic() - self._committed > _COMMIT_SECONDS:
+                self._database.commit()
+                self._committed = time.monotonic()
+
+    def rows(self) -> Iterator[sqlite3.Row]:
+        """The rows of this run, by name."""
+        with self._as_output_error():
+            self._database.commit()
+            yield from self._database.execute(
+                "SELECT * FROM files WHERE run = ? ORDER BY name", [self.run]
+            )
+
+    def close(self) -> None:
+        with self._as_output_error(), contextlib.closing(self._database):
+            self._database.commit()
+
+    @contextlib.contextmanager
+    def _as_output_error(self) -> Iterator[None]:
+        try:
+            yield
+        except (sqlite3.Error, OSError) as error:
+            cause = first_line(error)
+            if "locked" in cause:
+                cause = "another run is using this folder; give each its own, or a --shard"
+            elif "malformed" in cause or "not a database" in cause:
+                cause = f"{self.path.name} is damaged; delete it to start afresh"
+            raise OutputError(f"{self.path.parent.parent}: cannot write: {cause}") from error

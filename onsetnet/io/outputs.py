@@ -1,0 +1,97 @@
+"""Turning the inputs of a command into files, each with a result name that no other shares."""
+
+import os
+import sys
+import unicodedata
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+from pathlib import Path, PurePath
+from typing import NamedTuple
+
+from onsetnet.errors import InputError, UsageError, first_line
+from onsetnet.io.discovery import AUDIO_SUFFIXES, walk
+
+
+class Job(NamedTuple):
+    """An input file, and its result's path under the output folder, less the suffix."""
+
+    path: Path
+    name: str
+
+
+def plan_jobs(
+    inputs: Sequence[Path], suffixes: Collection[str] = AUDIO_SUFFIXES
+) -> Iterator[Job | InputError]:
+    """Yield a job for each file, and for each file under each folder, or why there is none.
+
+    One folder is mirrored as it is. Several inputs are named as ``cp -r`` would name them; if
+    two would then clash, all keep their paths below the folder that they have in common. Files
+    of one folder that differ only in their extension keep it.
+    """
+    given = {Path(os.path.abspath(path)): path for path in reversed(inputs)}  # noqa: PTH100
+    folders = {place for place in given if os.path.isdir(place)}  # noqa: PTH112
+    places = [place for place in reversed(given) if folders.isdisjoint(place.parents)]
+    if len(places) == 1 and folders:
+        targets = [PurePath()]
+    else:
+        targets = [PurePath(place.name) for place in places]
+        if len({_folded(target.name) for target in targets}) < len(targets):
+            root = os.path.commonpath([place.parent for place in places])
+            targets = [place.relative_to(root) for place in places]
+
+    files = [
+        (given[p], target) for p, target in zip(places, targets, strict=True) if p not in folders
+    ]
+    yield from _named(files)
+    for place, target in zip(places, targets, strict=True):
+        if place in folders:
+            yield from _in_folder(given[place], target, suffixes)
+
+
+def read_path_list(path: Path) -> list[Path]:
+    """The paths in a text file, one a line; ``-`` is standard input. Blank lines are skipped."""
+    try:
+        data = sys.stdin.buffer.read() if str(path) == "-" else path.read_bytes()
+    except OSError as error:
+        raise UsageError(f"{path}: {first_line(error)}") from error
+    if data[:2] in (b"\xff\xfe", b"\xfe\xff"):
+        data = data.decode("utf-16", "replace").encode()
+    if b"\0" in data:
+        raise UsageError(f"{path}: not a text file with one path a line")
+    lines = (os.fsdecode(line) for line in data.removeprefix(b"\xef\xbb\xbf").splitlines())
+    return [_listed_path(line) for line in lines if line.strip()]
+
+
+def _listed_path(line: str) -> Path:
+    """Padding and quotes are dropped, unless a file really has them in its name."""
+    bare = line.strip().removeprefix('"').removesuffix('"')
+    return Path(line if bare == line or os.path.lexists(line) else bare)
+
+
+def _in_folder(
+    folder: Path, target: PurePath, suffixes: Collection[str]
+) -> Iterator[Job | InputError]:
+    empty = True
+    for found in walk(folder, suffixes):
+        empty = empty and not found
+        if isinstance(found, InputError):
+            yield found
+        else:
+            yield from _named([(path, target / path.relative_to(folder)) for path in found])
+    if empty:
+        what = "audio files" if suffixes is AUDIO_SUFFIXES else f"{', '.join(suffixes)} files"
+        yield InputError(f"{folder}: the folder holds no {what}")
+
+
+def _named(files: list[tuple[Path, PurePath]]) -> Iterator[Job]:
+    stems = [(target.parent / target.stem).as_posix() for _, target in files]
+    uses = Counter(map(_folded, stems))
+    whole = {_folded(target.as_posix()) for _, target in files if target.suffix}
+    for (path, target), stem in zip(files, stems, strict=True):
+        clashes = uses[_folded(stem)] > 1 or _folded(stem) in whole
+        yield Job(path, target.as_posix() if clashes else stem)
+
+
+def _folded(name: str) -> str:
+    """Names that are one name on the file systems of macOS and Windows."""
+    return unicodedata.normalize("NFC", name).casefold()

@@ -1,0 +1,61 @@
+"""What is altered in training audio, and the alterations that are made on log-power features."""
+
+import zlib
+
+import numpy as np
+import torch
+from numpy.random import Generator
+from pydantic import NonNegativeFloat, NonNegativeInt
+from torch import Tensor
+
+from onsetnet.networks.conv import NEPERS_PER_DECIBEL
+from onsetnet.training.settings import Section, Share
+from onsetnet.training.variants import Variant
+
+
+class Augmentation(Section):
+    """The ``training.augmentation`` section of a recipe.
+
+    Attributes:
+        copies: Altered copies of each recording, each with its own speed and pitch.
+        semitones: The largest change of speed and pitch in a copy.
+        reverberation, noise: The share of copies that get it.
+        gain_db, equaliser_db, band_shift: The largest change in a crop.
+        band_limit: The share of crops that lose their highest or lowest bands.
+    """
+
+    copies: NonNegativeInt = 4
+    semitones: NonNegativeFloat = 3.0
+    reverberation: Share = 0.25
+    noise: Share = 0.25
+    gain_db: NonNegativeFloat = 20.0
+    equaliser_db: NonNegativeFloat = 10.0
+    band_shift: NonNegativeInt = 2
+    band_limit: Share = 0.15
+
+    def variants(self, name: str) -> list[Variant]:
+        """The copies of one recording. They do not follow the seed, so runs share a cache."""
+        variants = []
+        for copy in range(self.copies):
+            seed = zlib.crc32(f"{copy} {name!a}".encode())
+            speed, reverberation, noise = np.random.default_rng([seed, 1]).random(3).tolist()
+            factor = round(2 ** ((2 * speed - 1) * self.semitones / 12), 3)
+            variants.append(
+                Variant(seed, factor, reverberation < self.reverberation, noise < self.noise)
+            )
+        return variants
+
+    def alter(self, features: Tensor, random: Generator) -> Tensor:
+        """Shift, equalise and band-limit ``[planes, time, bands]`` of natural-log power."""
+        bands = features.shape[2]
+        if shift := int(random.integers(-self.band_shift, self.band_shift + 1)):
+            features = features[:, :, (torch.arange(bands) + shift).clamp(0, bands - 1)]
+        place = np.linspace(0, 1, bands)
+        orders = np.arange(1, 5)
+        ripples = random.uniform(-1, 1, 4) / orders @ np.cos(np.pi * orders[:, None] * place)
+        decibels = self.equaliser_db * ripples + random.uniform(-self.gain_db, 0)
+        if random.random() < self.band_limit:
+            decibels -= 800 * np.maximum(0, place - random.uniform(0.6, 0.95))
+        if random.random() < self.band_limit / 2:
+            decibels -= 300 * np.maximum(0, random.uniform(0, 0.15) - place)
+        return features + torch.from_numpy(decibels * NEPERS_PER_DECIBEL).float()

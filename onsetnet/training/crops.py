@@ -1,0 +1,167 @@
+"""Training on random crops with cross-entropy: the method of the ``conv`` models."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import torch
+import torch.nn.functional as F
+from numpy.typing import NDArray
+from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
+from torch import Tensor
+from torch.utils.data import DataLoader, Dataset
+
+from onsetnet.errors import UsageError
+from onsetnet.evaluation.scores import merge_close
+from onsetnet.training.augmentation import Augmentation
+from onsetnet.training.cache import Example, FeatureCache
+from onsetnet.training.loop import Loop
+from onsetnet.training.run import Run, log
+from onsetnet.training.settings import Share, TrainingSettings
+from onsetnet.training.task import OnsetTask
+
+# Where a crop cuts into a recording, this much of it lacks the context to be judged.
+_MARGIN_SECONDS = 0.1
+
+Batch = tuple[Tensor, Tensor, Tensor, Tensor]
+
+
+class CropSettings(TrainingSettings):
+    """``target_width`` is the standard deviation, in seconds, of the bump at each onset."""
+
+    batch_size: PositiveInt = 16
+    crop_seconds: PositiveFloat = 3.0
+    learning_rate: PositiveFloat = 0.004
+    weight_decay: NonNegativeFloat = 0.05
+    target_width: PositiveFloat = 0.011
+    synthetic_share: Share = 0.3
+    workers: NonNegativeInt = 0
+    augmentation: Augmentation = Augmentation()
+
+
+SETTINGS = CropSettings
+
+
+def gaussian_targets(
+    onsets: NDArray[np.float64], times: NDArray[np.float64], width: float
+) -> Tensor:
+    """For each of ``times``, a Gaussian of its distance to the nearest of the sorted onsets."""
+    fenced = np.concatenate([[-np.inf], onsets, [np.inf]])
+    after = np.searchsorted(fenced, times)
+    distance = np.minimum(fenced[after] - times, times - fenced[after - 1])
+    return torch.from_numpy(np.exp(-0.5 * (distance / width) ** 2)).float()
+
+
+class CropBatches(Dataset[Batch]):
+    """Item ``i`` is a whole batch of features, frame counts, targets and loss weights.
+
+    It depends only on ``i`` and the seed, so ranks, workers and resumed runs need share no state.
+    """
+
+    def __init__(
+        self,
+        recorded: Sequence[Example],
+        synthetic: Sequence[Example],
+        settings: CropSettings,
+        frame_rate: float,
+    ) -> None:
+        self.examples = [*recorded, *synthetic]
+        self.onsets = [merge_close(example.onsets, settings.merge) for example in self.examples]
+        self.settings = settings
+        self.frame_rate = frame_rate
+        self.size = max(2, round(settings.crop_seconds * frame_rate))
+        self.margin = min(round(_MARGIN_SECONDS * frame_rate), self.size // 4)
+        share = settings.synthetic_share if synthetic else 0.0
+        chances = [_chances(recorded) * (1 - share), _chances(synthetic) * share]
+        self.bounds = np.concatenate(chances).cumsum()
+
+    def __getitem__(self, index: int) -> Batch:
+        random = np.random.default_rng([self.settings.seed, index])
+        count, (_, planes, bins) = self.settings.batch_size, self.examples[0].shape
+        features = torch.zeros(count, planes, self.size, bins)
+        frames = torch.zeros(count, dtype=torch.long)
+        targets, weights = torch.zeros(2, count, self.size)
+        for row, choice in enumerate(
+            np.searchsorted(self.bounds, random.random(count) * self.bounds[-1])
+        ):
+            example = self.examples[choice]
+            # Starts are drawn past both ends, or the first and last frames would hardly be seen.
+            last = max(0, example.frames - self.size)
+            start = int(np.clip(random.integers(-self.size // 2, last + self.size // 2), 0, last))
+            length = min(self.size, example.frames)
+            crop = example.features(start, start + length)
+            features[row, :, :length] = self.settings.augmentation.alter(crop, random)
+            frames[row] = length
+            times = (start + np.arange(self.size)) / self.frame_rate
+            targets[row] = gaussian_targets(self.onsets[choice], times, self.settings.target_width)
+            weights[row, self.margin * (start > 0) : length - self.margin * (start < last)] = 1
+        return features, frames, targets, weights
+
+
+def _chances(examples: Sequence[Example]) -> NDArray[np.float64]:
+    frames = np.array([example.frames for example in examples], np.float64)
+    return frames / max(frames.sum(), 1)
+
+
+class CropTask(OnsetTask):
+    """AdamW, with a learning rate that warms up and then falls along a cosine."""
+
+    def __init__(
+        self, run: Run[CropSettings], batches: CropBatches, validation: Sequence[Example]
+    ) -> None:
+        super().__init__(run, validation)
+        self.batches = batches
+
+    def train_dataloader(self) -> DataLoader[Batch]:
+        indices = [step * self.trainer.world_size + self.global_rank for step in self.epoch_steps()]
+        return DataLoader(
+            self.batches,
+            batch_size=None,
+            sampler=indices,
+            num_workers=self.settings.workers,
+            pin_memory=self.device.type == "cuda",
+        )
+
+    def training_step(self, batch: Batch) -> Tensor:
+        features, frames, targets, weights = batch
+        network: Any = self.model.activation
+        logits = network.logits(features, frames)
+        loss = F.binary_cross_entropy_with_logits(logits, targets, weights) / weights.mean()
+        self.log("loss", loss, prog_bar=True)
+        return loss
+
+    def configure_optimizers(self) -> Any:
+        settings = self.settings
+        groups = [
+            {"params": [p for p in self.parameters() if p.dim() > 1]},
+            {"params": [p for p in self.parameters() if p.dim() <= 1], "weight_decay": 0.0},
+        ]
+        optimizer = torch.optim.AdamW(
+            groups, settings.learning_rate, weight_decay=settings.weight_decay
+        )
+
+        def factor(step: int) -> float:
+            warm = min(1.0, (step + 1) / (0.04 * settings.max_steps))
+            return warm * (0.505 + 0.495 * math.cos(math.pi * step / settings.max_steps))
+
+        schedule = torch.optim.lr_scheduler.LambdaLR(optimizer, factor)
+        return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
+
+
+def fit(run: Run[CropSettings]) -> None:
+    """Train ``run.model``."""
+    model, settings = run.model, run.settings
+    if not hasattr(model.activation, "logits"):
+        raise UsageError(f"the method 'crops' cannot train '{model.recipe.activation['kind']}'")
+    loop = Loop(run)
+    log.info("preparing features in %s", run.cache)
+    cache = FeatureCache(run.cache, model.recipe.frontend, settings.labels)
+    validation = [cache.example(file) for file in run.validation]
+    recorded = [cache.example(file) for file in run.training]
+    synthetic = [cache.example(file) for file in run.synthetic]
+    for file in run.training:
+        variants = settings.augmentation.variants(file.name)
+        recorded += [cache.example(file, variant) for variant in variants]
+    batches = CropBatches(recorded, synthetic, settings, model.frontend.frame_rate)
+    loop.fit(CropTask(run, batches, validation))

@@ -1,0 +1,147 @@
+"""Running a task under Lightning, with logs, early stopping and a checkpoint to resume from."""
+
+import importlib.util
+import logging
+import math
+import sys
+import warnings
+from pathlib import Path
+from typing import Any
+
+import lightning
+import torch
+from lightning.pytorch.callbacks import Callback, EarlyStopping
+from lightning.pytorch.loggers import CSVLogger, Logger, TensorBoardLogger
+from lightning.pytorch.utilities.exceptions import MisconfigurationException
+from lightning.pytorch.utilities.warnings import PossibleUserWarning
+
+from onsetnet.errors import UsageError, first_line
+from onsetnet.io.atomic import write_atomically
+from onsetnet.recipe import recipe_yaml
+from onsetnet.training.run import MODEL_FILE, Run, log
+from onsetnet.training.settings import TrainerSettings
+from onsetnet.training.task import OnsetTask
+
+CHECKPOINT_FILE = "last.ckpt"
+CHECKPOINT_VERSION = 1
+# Keys of `training` that may change when a run is resumed.
+_FREE_KEYS = ("max_steps", "patience", "trainer", "workers")
+
+
+class _Resumable(Callback):
+    """Saves a checkpoint after each epoch, marked with what it was trained from."""
+
+    def __init__(self, path: Path, identity: dict[str, Any]) -> None:
+        self.path = path
+        self.identity = identity
+
+    def on_train_epoch_start(self, trainer: lightning.Trainer, task: Any) -> None:
+        # Here, unlike at an epoch's end, Lightning's counters all say that the last one is over.
+        if trainer.global_step:
+            trainer.save_checkpoint(self.path)
+
+    def on_train_end(self, trainer: lightning.Trainer, task: Any) -> None:
+        trainer.save_checkpoint(self.path)
+
+    def on_save_checkpoint(self, trainer: Any, task: Any, checkpoint: dict[str, Any]) -> None:
+        checkpoint["onsetnet"] = {"version": CHECKPOINT_VERSION, "identity": self.identity}
+
+
+class Loop:
+    """Made before the features are, so that a wrong device or folder is reported at once."""
+
+    def __init__(self, run: Run[Any]) -> None:
+        self.run = run
+        self.checkpoint = run.output / CHECKPOINT_FILE
+        identity = _identity(run)
+        self.steps_done = self._steps_done(identity)
+        logging.getLogger("lightning.pytorch").setLevel(logging.WARNING)
+        logging.getLogger("lightning.fabric").setLevel(logging.WARNING)
+        self.trainer = self._make_trainer(run.settings.trainer, identity)
+        if self.trainer.is_global_zero:
+            write_atomically(run.output / "recipe.yaml", recipe_yaml(run.model.recipe))
+
+    def fit(self, task: OnsetTask) -> None:
+        """Train to ``max_steps``, or until validation stops improving."""
+        if self.steps_done >= self.run.settings.max_steps and task.model_path.is_file():
+            log.info("%s is already trained for %d steps", self.run.output, self.steps_done)
+            return
+        if self.steps_done:
+            log.info("resuming from step %d", self.steps_done)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", PossibleUserWarning)
+            warnings.filterwarnings("ignore", ".*LeafSpec.*")
+            self.trainer.fit(
+                task, ckpt_path=self.checkpoint if self.steps_done else None, weights_only=True
+            )
+
+    def _steps_done(self, identity: dict[str, Any]) -> int:
+        if not self.checkpoint.is_file():
+            if (self.run.output / MODEL_FILE).exists() and not (self.run.output / "logs").exists():
+                raise UsageError(f"{self.run.output} already holds a model; choose another folder")
+            return 0
+        try:
+            saved = torch.load(self.checkpoint, "cpu", weights_only=True)
+            mark = saved["onsetnet"]
+        except Exception as error:
+            raise UsageError(
+                f"{self.checkpoint}: not a checkpoint of onsetnet, or damaged"
+            ) from error
+        if mark["version"] != CHECKPOINT_VERSION:
+            raise UsageError(f"{self.checkpoint}: version {mark['version']} needs a newer onsetnet")
+        # Only the saved keys are compared, so that a release may add settings.
+        changed = [key for key, value in mark["identity"].items() if identity.get(key) != value]
+        if changed:
+            raise UsageError(
+                f"{self.run.output} holds a run with other {changed[0]}; choose another folder"
+            )
+        return int(saved["global_step"])
+
+    def _make_trainer(self, device: TrainerSettings, identity: dict[str, Any]) -> lightning.Trainer:
+        settings, output = self.run.settings, self.run.output
+        loggers: list[Logger] = [CSVLogger(output, "logs")]
+        if importlib.util.find_spec("tensorboard"):
+            loggers.append(TensorBoardLogger(output, "tensorboard", "", default_hp_metric=False))
+        else:
+            log.info("for TensorBoard logs too, run in a clone: pip install '.[tensorboard]'")
+        stopping = EarlyStopping("val_f_measure", patience=settings.patience, mode="max")
+        try:
+            return lightning.Trainer(
+                **device.model_dump(),
+                max_steps=settings.max_steps,
+                max_epochs=math.ceil(settings.max_steps / settings.validate_every)
+                + self.steps_done,
+                callbacks=[stopping, _Resumable(self.checkpoint, identity)],
+                logger=loggers,
+                log_every_n_steps=min(50, settings.validate_every),
+                default_root_dir=output,
+                enable_checkpointing=False,
+                enable_model_summary=False,
+                enable_progress_bar=sys.stderr.isatty(),
+                num_sanity_val_steps=0,
+                reload_dataloaders_every_n_epochs=1,
+                use_distributed_sampler=False,
+            )
+        except (MisconfigurationException, ValueError) as error:
+            raise UsageError(
+                f"cannot train on {device.accelerator}: {first_line(error)}"
+            ) from error
+
+
+def _identity(run: Run[Any]) -> dict[str, Any]:
+    recipe = run.model.recipe.model_dump(mode="json")
+    identity = {
+        "training files": [file.name for file in run.training + run.synthetic],
+        "validation files": [file.name for file in run.validation],
+    }
+    sections = [(name, recipe[name] or {}) for name in ("frontend", "activation", "training")]
+    while sections:
+        prefix, section = sections.pop()
+        for key, value in section.items():
+            if prefix == "training" and key in _FREE_KEYS:
+                continue
+            if isinstance(value, dict):
+                sections.append((f"{prefix}.{key}", value))
+            else:
+                identity[f"{prefix}.{key}"] = value
+    return identity

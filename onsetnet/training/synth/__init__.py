@@ -1,0 +1,1 @@
+"""Exactly labelled audio, made to cover what labelled recordings lack."""

@@ -1,0 +1,86 @@
+"""Passages to render: excerpts of MIDI files, and generated tunes, on instruments drawn anew."""
+
+from pathlib import Path
+
+import mido
+from numpy.random import Generator
+
+from onsetnet.errors import InputError, first_line
+from onsetnet.training.synth.fluidsynth import DRUMS, Note
+from onsetnet.training.synth.lines import melody
+
+# General MIDI programs whose notes begin once and clearly: no pads, tremolos, echoes or effects.
+DECAYING = (*range(15), *range(24, 29), *range(32, 38), 45, 46, *range(104, 109), 114)
+SUSTAINED = (*range(16, 24), 29, 30, *range(40, 44), 48, 52, 53, *range(56, 62), *range(64, 80))
+PROGRAMS = DECAYING + SUSTAINED
+DRUM_KEYS = (*range(35, 58), *range(59, 69), 75, 76, 77)
+# Roland's electronic kits put the edges of the hi-hat and of a tom outside General MIDI's keys.
+_ROLAND_KEYS = {22: 42, 26: 46, 58: 43}
+
+
+def read_notes(path: Path) -> list[Note]:
+    """The notes of a MIDI file, in order."""
+    try:
+        messages = list(mido.MidiFile(path, clip=True))
+    except Exception as error:  # mido lets a dozen kinds of error out of a damaged file.
+        raise InputError(f"{path}: not a readable MIDI file: {first_line(error)}") from error
+    notes, time = [], 0.0
+    programs = dict.fromkeys(range(16), 0)
+    sounding: dict[tuple[int, int], tuple[float, int]] = {}
+    for message in messages:
+        time += message.time
+        if message.type == "program_change":
+            programs[message.channel] = message.program
+        elif message.type in ("note_on", "note_off"):
+            key = (message.channel, message.note)
+            if key in sounding:
+                start, velocity = sounding.pop(key)
+                drum = message.channel == 9
+                pitch = _ROLAND_KEYS.get(message.note, message.note) if drum else message.note
+                program = DRUMS if drum else programs[message.channel]
+                notes.append(Note(start, max(time, start + 0.05), pitch, velocity, program))
+            if message.type == "note_on" and message.velocity:
+                sounding[key] = (time, message.velocity)
+    return sorted(notes)
+
+
+def excerpt(notes: list[Note], seconds: float, random: Generator) -> list[Note]:
+    """Up to three parts of a piece, at another tempo. More would mask labelled notes."""
+    stretch = random.uniform(0.85, 1.3)
+    origin = notes[random.integers(len(notes))].start - random.uniform(0.02, 0.4)
+    inside = [note for note in notes if 0 <= (note.start - origin) * stretch < seconds]
+    parts = random.permutation(sorted({note.program for note in inside}))[: random.integers(1, 4)]
+    players = {
+        part: part
+        if part == DRUMS
+        else int(random.choice(DECAYING if part in DECAYING else PROGRAMS))
+        for part in parts.tolist()
+    }
+    return [
+        Note(
+            (note.start - origin) * stretch,
+            (note.end - origin) * stretch,
+            note.pitch,
+            40 + note.velocity * 2 // 3,
+            players[note.program],
+        )
+        for note in inside
+        if note.program in players and 30 <= note.pitch <= 96
+    ]
+
+
+def tune(seconds: float, random: Generator) -> list[Note]:
+    """A generated melody for one instrument, legato or detached."""
+    program = int(random.choice(SUSTAINED if random.random() < 0.65 else DECAYING))
+    held = random.choice([1.0, 1.0, 0.9, 0.6])
+    notes = melody(seconds, random, shortest=0.15 if program in SUSTAINED else 0.08)
+    return [
+        Note(
+            start,
+            start + held * (end - start),
+            round(pitch),
+            int(random.integers(60, 115)),
+            program,
+        )
+        for start, end, pitch in notes
+    ]

@@ -1,0 +1,12 @@
+#!/usr/bin/env bash
+# Make the synthetic audio that the shipped conv models are trained with.
+# Usage: scripts/make_synthetic.sh MIDI_DIR OUTPUT_DIR
+# MIDI_DIR holds groove/, freedoom/ and cc0-midis/; checkpoints/README.md says where they are from.
+# Needs Debian's fluidsynth, fluid-soundfont-gm and musescore-general-soundfont.
+set -euo pipefail
+midi=${1:?the MIDI folder} output=${2:?the output folder}
+
+onsetnet synth -o "$output" --lines 1400 --rendered 1000 \
+    --soundfont /usr/share/sounds/sf2/FluidR3_GM.sf2 \
+    --soundfont /usr/share/sounds/sf3/MuseScore_General_Full.sf3 \
+    --midi "$midi/groove" --midi "$midi/freedoom" --midi "$midi/cc0-midis"
