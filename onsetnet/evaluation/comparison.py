@@ -1,20 +1,37 @@
 """Scoring detection files against reference files."""
 
-from collections import defaultdict
+from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from onsetnet.errors import InputError, UsageError
-from onsetnet.evaluation.scores import Score, pool, score_onsets
-from onsetnet.io.datasets import choose_label_file, pairing_name
-from onsetnet.io.discovery import find_files
-from onsetnet.io.labels import LABEL_SUFFIXES, read_labels
+from onsetnet.evaluation.scores import Score, check_tolerances, merge_close, pool, score_onsets
+from onsetnet.io.datasets import (
+    by_name,
+    choose_label_file,
+    find_label_files,
+    pairing_name,
+    without_audio_suffix,
+)
+from onsetnet.io.formats import RESULT_SUFFIXES
+from onsetnet.io.labels import NO_OPTIONS, LabelOptions, read_labels, read_with_strengths
 
 REPORT_VERSION = 1
 _MEASURES = ("f_measure", "precision", "recall")
+
+
+@dataclass(frozen=True)
+class ScoredFile:
+    """One recording's references, after merging, its detections and their score."""
+
+    references: NDArray[np.float64]
+    detections: NDArray[np.float64]
+    strengths: NDArray[np.float64] | None
+    score: Score
 
 
 @dataclass
@@ -23,20 +40,25 @@ class Comparison:
 
     window: float
     merge: float
-    scores: dict[str, Score] = field(default_factory=dict)
+    files: dict[str, ScoredFile] = field(default_factory=dict)
     unpaired_references: list[Path] = field(default_factory=list)
     unpaired_detections: list[Path] = field(default_factory=list)
     failures: list[InputError] = field(default_factory=list)
 
+    @property
+    def pooled(self) -> Score:
+        """One score over the onsets of all files."""
+        return pool(file.score for file in self.files.values())
+
     def summary(self) -> dict[str, Any]:
         """What ``evaluate --json`` prints. The pooled figures are at the top level."""
-        files = {name: _figures(score) for name, score in self.scores.items()}
+        files = {name: _figures(file.score) for name, file in self.files.items()}
         count = max(len(files), 1)
         return {
             "version": REPORT_VERSION,
             "window": self.window,
             "merge": self.merge,
-            **_figures(pool(self.scores.values())),
+            **_figures(self.pooled),
             "mean": {key: sum(row[key] for row in files.values()) / count for key in _MEASURES},
             "files": files,
             "unpaired_references": [str(path) for path in self.unpaired_references],
@@ -46,42 +68,78 @@ class Comparison:
 
 
 def compare(
-    references: Path, detections: Path, *, window: float = 0.05, merge: float = 0.0
+    references: Path,
+    detections: Path,
+    *,
+    window: float = 0.05,
+    merge: float = 0.0,
+    reference_options: LabelOptions = NO_OPTIONS,
+    detection_options: LabelOptions = NO_OPTIONS,
 ) -> Comparison:
     """Score two files, or two folders whose files pair by name."""
+    check_tolerances(window, merge)
     for path in (references, detections):
         if not path.exists():
             raise InputError(f"{path}: no such file or folder")
     if references.is_dir() != detections.is_dir():
         raise UsageError("give two files or two folders, not one of each")
     if references.is_dir():
-        expected, found = _by_name(references), _by_name(detections)
+        expected = _label_files(references, detections, reference_options)
+        found = _label_files(detections, references, detection_options)
     else:
         name = pairing_name(Path(references.name))
         expected, found = {name: [references]}, {name: [detections]}
-    if not expected.keys() & found.keys():
+    partners = _partners(expected, found)
+    if not partners:
         raise InputError(f"no label file in {references} shares its name with one in {detections}")
 
     result = Comparison(window, merge)
-    for name in sorted(expected.keys() | found.keys()):
-        if name not in found:
-            result.unpaired_references += expected[name]
-        elif name not in expected:
-            result.unpaired_detections += found[name]
-        else:
-            try:
-                pair = [read_labels(choose_label_file(side[name])) for side in (expected, found)]
-                result.scores[name] = score_onsets(*pair, window=window, merge=merge)
-            except InputError as error:
-                result.failures.append(error)
+    for name in sorted(expected.keys() - partners.values()):
+        result.unpaired_references += expected[name]
+    for name in sorted(found.keys() - partners.keys()):
+        result.unpaired_detections += found[name]
+    for name, partner in sorted(partners.items()):
+        try:
+            labels = read_labels(choose_label_file(expected[partner]), reference_options)
+            times, strengths = _read_detections(found[name], detection_options)
+        except InputError as error:
+            result.failures.append(error)
+            continue
+        labels = merge_close(labels, merge)
+        score = score_onsets(labels, times, window=window)
+        result.files[name] = ScoredFile(labels, times, strengths, score)
     return result
 
 
-def _by_name(folder: Path) -> dict[str, list[Path]]:
-    files = defaultdict(list)
-    for path in find_files(folder, LABEL_SUFFIXES):
-        files[pairing_name(path.relative_to(folder))].append(path)
-    return dict(files)
+def _label_files(folder: Path, other: Path, options: LabelOptions) -> dict[str, list[Path]]:
+    """Those in ``folder`` by name, less those of the ``other`` folder if that lies inside it."""
+    paths = find_label_files(folder, options)
+    if folder.resolve() in other.resolve().parents:
+        inner = folder / other.resolve().relative_to(folder.resolve())
+        paths = [path for path in paths if inner not in path.parents]
+    return by_name(paths, folder, options.suffix)
+
+
+def _partners(expected: dict[str, list[Path]], found: dict[str, list[Path]]) -> dict[str, str]:
+    """The references' name for each name of detections. Either may keep the audio's extension."""
+    uses = Counter(map(without_audio_suffix, expected))
+    shortened = {short: name for name in expected if uses[short := without_audio_suffix(name)] == 1}
+    partners = {}
+    for name in found:
+        choices = (name, without_audio_suffix(name), shortened.get(name))
+        if partner := next((choice for choice in choices if choice in expected), None):
+            partners[name] = partner
+    return partners
+
+
+def _read_detections(
+    candidates: list[Path], options: LabelOptions
+) -> tuple[NDArray[np.float64], NDArray[np.float64] | None]:
+    try:
+        path = choose_label_file(candidates, tuple(RESULT_SUFFIXES.values()))
+        return read_with_strengths(path, options)
+    except InputError as error:
+        raise InputError(str(error).replace(" --labels ", " --detection-labels ")) from error
 
 
 def _figures(score: Score) -> dict[str, Any]:

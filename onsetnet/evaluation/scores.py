@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from mir_eval.util import f_measure, match_events
@@ -76,6 +77,30 @@ def match(
     return np.array(match_events(references, detections, window + _SLACK), np.intp).reshape(-1, 2)
 
 
+class Outcomes(NamedTuple):
+    """The times of matched detections, of unmatched references and of unmatched detections."""
+
+    hits: NDArray[np.float64]
+    misses: NDArray[np.float64]
+    false_alarms: NDArray[np.float64]
+
+
+def outcomes(
+    references: NDArray[np.float64], detections: NDArray[np.float64], window: float
+) -> Outcomes:
+    """Sort onsets into hits, misses and false alarms."""
+    expected, found = match(references, detections, window).T
+    return Outcomes(
+        detections[found], np.delete(references, expected), np.delete(detections, found)
+    )
+
+
+def check_tolerances(window: float, merge: float) -> None:
+    """Raise :class:`UsageError` unless both make sense as seconds."""
+    if not (0 < window < np.inf and 0 <= merge < np.inf):
+        raise UsageError("the window must be positive, and merge cannot be negative")
+
+
 def score_onsets(
     references: ArrayLike, detections: ArrayLike, *, window: float = 0.05, merge: float = 0.0
 ) -> Score:
@@ -89,8 +114,7 @@ def score_onsets(
         >>> score_onsets([1.0, 2.0], [1.01]).recall
         0.5
     """
-    if not (0 < window < np.inf and 0 <= merge < np.inf):
-        raise UsageError("the window must be positive, and merge cannot be negative")
+    check_tolerances(window, merge)
     expected, found = merge_close(_sorted(references), merge), _sorted(detections)
     pairs = match(expected, found, window)
     return Score(len(expected), len(found), found[pairs[:, 1]] - expected[pairs[:, 0]])

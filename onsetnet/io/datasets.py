@@ -1,14 +1,18 @@
 """Labelled folders: audio files paired with their label files."""
 
+import re
+import unicodedata
 from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from pathlib import Path, PurePath
 
 from onsetnet.errors import InputError
 from onsetnet.io.discovery import AUDIO_SUFFIXES, find_files
-from onsetnet.io.labels import LABEL_SUFFIXES
+from onsetnet.io.labels import LABEL_SUFFIXES, NO_OPTIONS, LabelOptions
 
 _ROLE_FOLDERS = ("audio", "annotations", "onsets")
+_NOT_LABELS = re.compile(r"(?i)(readme|licen[cs]e)\.txt|.*\.bpm\.txt")
 
 
 @dataclass(frozen=True)
@@ -22,53 +26,90 @@ class LabelledFile:
 
 @dataclass(frozen=True)
 class LabelledFolder:
-    """The pairs in a folder, and the files that have no partner."""
+    """The pairs in a folder, the files that have no partner, and those that have several."""
 
-    pairs: list[LabelledFile]
-    unlabelled: list[Path]
-    without_audio: list[Path]
+    pairs: list[LabelledFile] = field(default_factory=list)
+    unlabelled: list[Path] = field(default_factory=list)
+    without_audio: list[Path] = field(default_factory=list)
+    conflicts: list[InputError] = field(default_factory=list)
 
 
-def pairing_name(relative: PurePath) -> str:
-    """The name by which files pair: ``a/x.wav``, ``a/x.onsets`` and ``a/x.onsets.txt`` share one."""
-    name = relative.stem
+def pairing_name(relative: PurePath, suffix: str | None = None) -> str:
+    """The name by which files pair. ``audio/x.wav``, ``x.csv`` and ``x.onsets.txt`` share one."""
+    name = relative.name[: -len(suffix)] if suffix else relative.stem
     if relative.suffix.lower() not in AUDIO_SUFFIXES:
-        name = name.removesuffix(".onsets")
-    return (relative.parent / name).as_posix()
+        name = re.sub(r"(?i)(\.onsets)?(\.audacity)?$", "", name)
+    parents = [part for part in relative.parent.parts if part not in _ROLE_FOLDERS]
+    # macOS stores accents apart from their letters.
+    return unicodedata.normalize("NFC", "/".join([*parents, name]))
 
 
-def read_labelled_folder(folder: Path) -> LabelledFolder:
+def without_audio_suffix(name: str) -> str:
+    """``x`` for ``x.wav``, the name that results get where ``x.wav`` and ``x.mp3`` lie together."""
+    stem, dot, suffix = name.rpartition(".")
+    return stem if dot + suffix.lower() in AUDIO_SUFFIXES else name
+
+
+def by_name(
+    paths: Iterable[Path], folder: Path, suffix: str | None = None
+) -> dict[str, list[Path]]:
+    """The ``paths`` in ``folder``, under their pairing names."""
+    files = defaultdict(list)
+    for path in paths:
+        files[pairing_name(path.relative_to(folder), suffix)].append(path)
+    return dict(files)
+
+
+def find_label_files(folder: Path, options: LabelOptions = NO_OPTIONS) -> list[Path]:
+    """The files in any label format, or those that end with ``options.suffix``."""
+    if options.suffix:
+        paths = find_files(folder, [PurePath("x" + options.suffix).suffix])
+        return [path for path in paths if path.name.lower().endswith(options.suffix)]
+    return [p for p in find_files(folder, LABEL_SUFFIXES) if not _NOT_LABELS.fullmatch(p.name)]
+
+
+def choose_label_file(candidates: list[Path], preferred: tuple[str, ...] = (".onsets",)) -> Path:
+    """The one label file among those of one name. The ``preferred`` endings outrank the others."""
+    best = [path for path in candidates if path.name.lower().endswith(preferred)] or candidates
+    if len(best) > 1:
+        raise InputError(
+            f"{best[0]} and {best[1]} label the same recording; "
+            "keep one, or choose with --labels suffix=ENDING"
+        )
+    return best[0]
+
+
+def pair_folder(folder: Path, options: LabelOptions = NO_OPTIONS) -> LabelledFolder:
     """Pair audio with labels that lie beside it, or in ``audio/`` and ``annotations/``."""
     if not folder.is_dir():
-        raise InputError(f"{folder}: no such folder")
-    audio: dict[str, list[Path]] = defaultdict(list)
-    labels: dict[str, list[Path]] = defaultdict(list)
-    for path in find_files(folder, AUDIO_SUFFIXES | set(LABEL_SUFFIXES)):
-        *parents, file_name = path.relative_to(folder).parts
-        name = pairing_name(PurePath(*(p for p in parents if p not in _ROLE_FOLDERS), file_name))
-        (audio if path.suffix.lower() in AUDIO_SUFFIXES else labels)[name].append(path)
-
-    pairs, unlabelled, used = [], [], set()
+        raise InputError(f"{folder}: {'not a' if folder.exists() else 'no such'} folder")
+    audio = by_name(find_files(folder, AUDIO_SUFFIXES), folder)
+    labels = by_name(find_label_files(folder, options), folder, options.suffix)
+    found, owners = LabelledFolder(), dict[str, Path]()
     for name, recordings in sorted(audio.items()):
         for recording in recordings:
             key = next((key for key in (name + recording.suffix, name) if key in labels), None)
-            if key is None:
-                unlabelled.append(recording)
-                continue
-            if key in used:
-                raise InputError(f"{recordings[0]} and {recording} share one label file; keep one")
-            used.add(key)
-            pairs.append(LabelledFile(key, recording, choose_label_file(labels[key])))
-    orphans = [path for name, paths in labels.items() if name not in used for path in paths]
-    return LabelledFolder(pairs, unlabelled, orphans)
+            try:
+                if key is None:
+                    found.unlabelled.append(recording)
+                elif owners.setdefault(key, recording) != recording:
+                    raise InputError(
+                        f"{owners[key]} and {recording} share one label file; keep one"
+                    )
+                else:
+                    found.pairs.append(LabelledFile(key, recording, choose_label_file(labels[key])))
+            except InputError as error:
+                found.conflicts.append(error)
+    found.without_audio.extend(path for key in labels if key not in owners for path in labels[key])
+    return found
 
 
-def choose_label_file(candidates: list[Path]) -> Path:
-    """The one label file among those of one name. ``NAME.onsets`` outranks the others."""
-    preferred = [path for path in candidates if path.suffix.lower() == ".onsets"] or candidates
-    if len(preferred) > 1:
-        raise InputError(f"{preferred[0]} and {preferred[1]} label the same recording; keep one")
-    return preferred[0]
+def read_labelled_folder(folder: Path, options: LabelOptions = NO_OPTIONS) -> LabelledFolder:
+    """:func:`pair_folder`, but a conflict raises."""
+    found = pair_folder(folder, options)
+    if found.conflicts:
+        raise found.conflicts[0]
+    return found
 
 
 def read_folds(folder: Path) -> list[set[str]]:
@@ -79,8 +120,10 @@ def read_folds(folder: Path) -> list[set[str]]:
     folds = []
     for path in paths:
         try:
-            lines = path.read_text("utf-8-sig").splitlines()
+            data = path.read_bytes()
+            text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
         except (OSError, UnicodeError) as error:
             raise InputError(f"{path}: not a readable UTF-8 list of names") from error
+        lines = unicodedata.normalize("NFC", text).splitlines()
         folds.append({line.strip() for line in lines if line.strip()})
     return folds

@@ -1,47 +1,148 @@
-"""Reading onset labels."""
+"""Reading onset labels. The content picks the reader where it can, and else the name does."""
 
+import codecs
+import re
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from onsetnet.errors import InputError, first_line
-from onsetnet.io.labels.options import LabelOptions
+from onsetnet.io.labels.jams import read_json
+from onsetnet.io.labels.marks import Marks
+from onsetnet.io.labels.options import NO_OPTIONS, LabelOptions, parse_label_options
+from onsetnet.io.labels.problems import LabelError
+from onsetnet.io.labels.svl import read_svl
+from onsetnet.io.labels.table import read_table
+from onsetnet.io.labels.textgrid import read_textgrid
 
-__all__ = ["LABEL_SUFFIXES", "LabelOptions", "check_inside", "read_labels"]
+__all__ = [
+    "LABEL_SUFFIXES",
+    "NO_OPTIONS",
+    "LabelOptions",
+    "check_inside",
+    "parse_label_options",
+    "read_labels",
+    "read_with_strengths",
+]
 
-_NO_OPTIONS = LabelOptions()
-LABEL_SUFFIXES = (".onsets", ".txt")
+MAX_LABEL_BYTES = 32 << 20
+# Past any recording, even in samples, and far from overflowing in sums.
+_MAX_TIME = 1e12
+
+_MIDI_SUFFIXES = (".mid", ".midi")
+# Each reader, how its files begin, and their suffixes. All other text is a table.
+_TEXT_READERS = (
+    (read_textgrid, r'(?:File type = )?"ooTextFile', (".textgrid",)),
+    (read_svl, r"<(?:\?xml|!DOCTYPE|sv>)", (".svl",)),
+    (read_json, r'\{\s*+"|\[\s*+[-\d\]]', (".jams", ".json")),
+)
+LABEL_SUFFIXES = (
+    *(".onsets", ".txt", ".csv", ".tsv", ".lab"),
+    *(suffix for _, _, suffixes in _TEXT_READERS for suffix in suffixes),
+    *_MIDI_SUFFIXES,
+)
+# UTF-32 comes first, because its little-endian mark begins with UTF-16's.
+_BYTE_ORDER_MARKS = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+    "utf-8": (codecs.BOM_UTF8,),
+}
+_FOREIGN_FORMATS = {
+    b"PK\x03\x04": "a spreadsheet or an archive; save the labels as CSV",
+    b"\xd0\xcf\x11\xe0": "a spreadsheet; save the labels as CSV",
+    b"ooBinaryFile": "a binary Praat file; save it as a text file",
+    b"BZh9": "compressed, as a Sonic Visualiser session is; export the layer",
+    b"{\\rtf": "rich text; save it as plain text",
+}
 
 
-def read_labels(path: Path, options: LabelOptions = _NO_OPTIONS) -> NDArray[np.float64]:
-    """Onset times in seconds, ascending, from the first column of a text file."""
+def read_labels(path: Path, options: LabelOptions = NO_OPTIONS) -> NDArray[np.float64]:
+    """Onset times in seconds, ascending.
+
+    Raises:
+        InputError: The file is unreadable or ambiguous. The message names it, the line if it has
+            lines, and the option that would settle the doubt.
+    """
+    return read_with_strengths(path, options)[0]
+
+
+def read_with_strengths(
+    path: Path, options: LabelOptions = NO_OPTIONS
+) -> tuple[NDArray[np.float64], NDArray[np.float64] | None]:
+    """:func:`read_labels`, and each time's strength if the file gives them all."""
     try:
-        lines = path.read_text("utf-8-sig").splitlines()
-    except (OSError, UnicodeError) as error:
+        with path.open("rb") as file:
+            too_large = path.stat().st_size > MAX_LABEL_BYTES
+            data = b"" if too_large else file.read(MAX_LABEL_BYTES + 1)
+        if too_large or len(data) > MAX_LABEL_BYTES:
+            raise LabelError(f"larger than the limit of {MAX_LABEL_BYTES >> 20} MiB for labels")
+        marks = _read(data, path.suffix.lower(), options)
+        times = np.array(marks.times, np.float64)
+        if (wrong := ~(np.abs(times) < _MAX_TIME)).any():
+            raise LabelError(f"label {wrong.argmax() + 1} is {times[wrong][0]}, not a time")
+    except OSError as error:
         raise InputError(f"{path}: {first_line(error)}") from error
-    times = []
-    for number, line in enumerate(lines, 1):
-        if fields := line.partition("#")[0].split():
-            try:
-                times.append(float(fields[0]))
-            except ValueError as error:
-                raise InputError(f"{path}, line {number}: '{fields[0]}' is not a time") from error
-    return np.sort(np.array(times, np.float64))
+    except LabelError as error:
+        place = f", line {error.line}" if error.line else ""
+        raise InputError(f"{path}{place}: {error}") from error
+    order = np.argsort(times, kind="stable")
+    if marks.strengths is None or not np.isfinite(marks.strengths).all():
+        return times[order], None
+    return times[order], np.array(marks.strengths, np.float64)[order]
 
 
 def check_inside(times: NDArray[np.float64], duration: float, path: Path) -> None:
     """Refuse labels far past the end of ``duration`` seconds of audio, with the likely cause."""
     if not len(times) or (last := float(times.max())) <= 1.1 * duration + 1:
         return
+    # Frames come at about a hundred a second, and are whole numbers.
     if last <= 5 * duration or last > 768_000 * duration:
         cause = "do they belong to another recording, or to a longer cut of it?"
-    elif last <= 200 * duration:
-        cause = "they look like frames; if so, give the label options unit=frames and rate"
+    elif last <= 200 * duration and (times % 1 == 0).all():
+        cause = (
+            "they look like frames or milliseconds; "
+            "use --labels unit=frames --labels rate=N, or --labels unit=milliseconds"
+        )
     elif last <= 1010 * duration:
-        cause = "they look like milliseconds; if so, give the label option unit=milliseconds"
+        cause = "they look like milliseconds; use --labels unit=milliseconds"
     else:
-        cause = "they look like samples; if so, give the label options unit=samples and rate"
+        cause = "they look like samples; use --labels unit=samples --labels rate=N"
     raise InputError(
         f"{path}: labels run to {last:.10g} s, but the audio ends at {duration:.2f} s; {cause}"
     )
+
+
+def _read(data: bytes, suffix: str, options: LabelOptions) -> Marks:
+    if data.startswith(b"MThd") or suffix in _MIDI_SUFFIXES:
+        from onsetnet.io.labels.midi import read_midi  # mido is slow to import.
+
+        return read_midi(data, options)
+    text = _decode(data, options.encoding)
+    by_content = (read for read, start, _ in _TEXT_READERS if re.match(rf"\s*+(?:{start})", text))
+    by_name = (read for read, _, suffixes in _TEXT_READERS if suffix in suffixes)
+    return (next(by_content, None) or next(by_name, read_table))(text, options)
+
+
+def _decode(data: bytes, encoding: str | None) -> str:
+    """Text with plain line ends. A legacy code page can spoil only names: times are ASCII."""
+    for start, what in _FOREIGN_FORMATS.items():
+        if data.startswith(start):
+            raise LabelError(f"is {what}")
+    marked = (name for name, marks in _BYTE_ORDER_MARKS.items() if data.startswith(marks))
+    encoding = next(marked, encoding or _unmarked_encoding(data[:256]))
+    text = data.decode(encoding, "replace").lstrip("\ufeff")
+    head = text[:4096]
+    if len(re.findall(r"[\x00-\x08\x0e-\x19]", head)) > 2 + len(head) // 20:
+        raise LabelError("is not text, nor a MIDI file")
+    for line_end in ("\r\n", "\r", "\x85", "\u2028"):
+        text = text.replace(line_end, "\n")
+    return text
+
+
+def _unmarked_encoding(head: bytes) -> str:
+    """UTF-16 without a mark shows in its zeros, one for each ASCII character."""
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if abs(even - odd) > len(head) / 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return "utf-8"

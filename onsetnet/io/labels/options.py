@@ -1,8 +1,13 @@
 """What a user can say about label files that the files do not say themselves."""
 
-from typing import Literal, Self
+from collections.abc import Iterable
+from typing import Literal
 
-from pydantic import BaseModel, ConfigDict, PositiveFloat, field_validator, model_validator
+from pydantic import BaseModel, ConfigDict, PositiveFloat, ValidationError, field_validator
+
+from onsetnet.errors import UsageError
+from onsetnet.io.labels.problems import LabelError
+from onsetnet.recipe import describe_invalid
 
 Unit = Literal["seconds", "milliseconds", "samples", "frames"]
 
@@ -18,6 +23,7 @@ class LabelOptions(BaseModel):
         rate: Samples or frames in a second, for those units.
         decimal: A table's decimal mark.
         encoding: The encoding of text that has no byte-order mark and is not UTF-8.
+        suffix: In a folder, only files whose names end with this are labels.
     """
 
     model_config = ConfigDict(
@@ -30,18 +36,45 @@ class LabelOptions(BaseModel):
     rate: PositiveFloat | None = None
     decimal: Literal["point", "comma"] | None = None
     encoding: str | None = None
+    suffix: str | None = None
 
     @field_validator("encoding")
     @classmethod
     def _known_encoding(cls, name: str | None) -> str | None:
         try:
-            "a".encode(name or "utf-8")
-        except LookupError:
+            b"\xff".decode(name or "utf-8", "replace")
+        except (LookupError, ValueError):
             raise ValueError("name a text encoding such as cp1252") from None
         return name
 
-    @model_validator(mode="after")
-    def _rate_where_needed(self) -> Self:
-        if self.unit in ("samples", "frames") and self.rate is None:
-            raise ValueError(f"unit={self.unit} needs a rate, the {self.unit} in a second")
-        return self
+    @field_validator("suffix")
+    @classmethod
+    def _dotted(cls, suffix: str | None) -> str | None:
+        return suffix and (suffix if "." in suffix else f".{suffix}").lower()
+
+    def per_second(self, unit: str, line: int | None = None) -> float:
+        """How many of ``unit`` make a second."""
+        if unit in ("seconds", "milliseconds"):
+            return 1.0 if unit == "seconds" else 1000.0
+        if self.rate is None:
+            cause = f"the times are in {unit:.20}; say how many make a second with --labels rate=N"
+            raise LabelError(cause, line)
+        return self.rate
+
+
+NO_OPTIONS = LabelOptions()
+
+
+def parse_label_options(settings: Iterable[str] | None, flag: str = "--labels") -> LabelOptions:
+    """The options that ``KEY=VALUE`` settings on the command line give."""
+    values = {}
+    for setting in settings or ():
+        key, equals, value = setting.partition("=")
+        if not equals:
+            keys = ", ".join(LabelOptions.model_fields)
+            raise UsageError(f"{flag}: '{setting}' is not of the form KEY=VALUE; keys: {keys}")
+        values[key.strip()] = value
+    try:
+        return LabelOptions.model_validate(values)
+    except ValidationError as error:
+        raise UsageError(f"{flag}: {describe_invalid(error, LabelOptions)}") from error
