@@ -1,6 +1,5 @@
 """Scoring detection files against reference files."""
 
-from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -8,15 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from onsetnet.errors import InputError, UsageError
+from onsetnet.errors import InputError
+from onsetnet.evaluation.pairing import pair_files
 from onsetnet.evaluation.scores import Score, check_tolerances, merge_close, pool, score_onsets
-from onsetnet.io.datasets import (
-    by_name,
-    choose_label_file,
-    find_label_files,
-    pairing_name,
-    without_audio_suffix,
-)
+from onsetnet.io.datasets import choose_label_file, find_label_files
 from onsetnet.io.formats import RESULT_SUFFIXES
 from onsetnet.io.labels import NO_OPTIONS, LabelOptions, read_labels, read_with_strengths
 
@@ -40,9 +34,9 @@ class Comparison:
 
     window: float
     merge: float
+    unpaired_references: list[Path]
+    unpaired_detections: list[Path]
     files: dict[str, ScoredFile] = field(default_factory=dict)
-    unpaired_references: list[Path] = field(default_factory=list)
-    unpaired_detections: list[Path] = field(default_factory=list)
     failures: list[InputError] = field(default_factory=list)
 
     @property
@@ -78,30 +72,17 @@ def compare(
 ) -> Comparison:
     """Score two files, or two folders whose files pair by name."""
     check_tolerances(window, merge)
-    for path in (references, detections):
-        if not path.exists():
-            raise InputError(f"{path}: no such file or folder")
-    if references.is_dir() != detections.is_dir():
-        raise UsageError("give two files or two folders, not one of each")
-    if references.is_dir():
-        expected = _label_files(references, detections, reference_options)
-        found = _label_files(detections, references, detection_options)
-    else:
-        name = pairing_name(Path(references.name))
-        expected, found = {name: [references]}, {name: [detections]}
-    partners = _partners(expected, found)
-    if not partners:
-        raise InputError(f"no label file in {references} shares its name with one in {detections}")
-
-    result = Comparison(window, merge)
-    for name in sorted(expected.keys() - partners.values()):
-        result.unpaired_references += expected[name]
-    for name in sorted(found.keys() - partners.keys()):
-        result.unpaired_detections += found[name]
-    for name, partner in sorted(partners.items()):
+    pairing = pair_files(
+        references,
+        detections,
+        lambda folder: find_label_files(folder, reference_options),
+        lambda folder: find_label_files(folder, detection_options),
+    )
+    result = Comparison(window, merge, pairing.unpaired_references, pairing.unpaired_detections)
+    for name, (expected, found) in pairing.pairs.items():
         try:
-            labels = read_labels(choose_label_file(expected[partner]), reference_options)
-            times, strengths = _read_detections(found[name], detection_options)
+            labels = read_labels(choose_label_file(expected), reference_options)
+            times, strengths = _read_detections(found, detection_options)
         except InputError as error:
             result.failures.append(error)
             continue
@@ -109,27 +90,6 @@ def compare(
         score = score_onsets(labels, times, window=window)
         result.files[name] = ScoredFile(labels, times, strengths, score)
     return result
-
-
-def _label_files(folder: Path, other: Path, options: LabelOptions) -> dict[str, list[Path]]:
-    """Those in ``folder`` by name, less those of the ``other`` folder if that lies inside it."""
-    paths = find_label_files(folder, options)
-    if folder.resolve() in other.resolve().parents:
-        inner = folder / other.resolve().relative_to(folder.resolve())
-        paths = [path for path in paths if inner not in path.parents]
-    return by_name(paths, folder, options.suffix)
-
-
-def _partners(expected: dict[str, list[Path]], found: dict[str, list[Path]]) -> dict[str, str]:
-    """The references' name for each name of detections. Either may keep the audio's extension."""
-    uses = Counter(map(without_audio_suffix, expected))
-    shortened = {short: name for name in expected if uses[short := without_audio_suffix(name)] == 1}
-    partners = {}
-    for name in found:
-        choices = (name, without_audio_suffix(name), shortened.get(name))
-        if partner := next((choice for choice in choices if choice in expected), None):
-            partners[name] = partner
-    return partners
 
 
 def _read_detections(

@@ -73,8 +73,31 @@ def merge_close(times: NDArray[np.float64], distance: float) -> NDArray[np.float
 def match(
     references: NDArray[np.float64], detections: NDArray[np.float64], window: float
 ) -> NDArray[np.intp]:
-    """``[hits, 2]`` indices of reference and detection, in a largest one-to-one matching."""
-    return np.array(match_events(references, detections, window + _SLACK), np.intp).reshape(-1, 2)
+    """``[hits, 2]`` indices of reference and detection, in a largest one-to-one matching.
+
+    Both lists ascend. mir_eval pairs the earliest candidates, which would bias the timing errors,
+    so pairs then move to any nearer partner that is free. Their number stays the same.
+    """
+    pairs = np.array(match_events(references, detections, window + _SLACK), np.intp).reshape(-1, 2)
+    while _move_nearer(pairs[:, 0], references, detections[pairs[:, 1]]) | _move_nearer(
+        pairs[:, 1], detections, references[pairs[:, 0]]
+    ):
+        pass
+    return pairs
+
+
+def _move_nearer(
+    chosen: NDArray[np.intp], times: NDArray[np.float64], partners: NDArray[np.float64]
+) -> bool:
+    """Swap ``chosen`` indices of ``times`` for free ones nearer their partners. True if any was."""
+    if len(chosen) in (0, len(times)):
+        return False
+    free = np.delete(np.arange(len(times)), chosen)
+    nearest = free[np.searchsorted((times[free[:-1]] + times[free[1:]]) / 2, partners)]
+    better = np.flatnonzero(np.abs(times[nearest] - partners) < np.abs(times[chosen] - partners))
+    movers = better[np.unique(nearest[better], return_index=True)[1]]
+    chosen[movers] = nearest[movers]
+    return len(movers) > 0
 
 
 class Outcomes(NamedTuple):

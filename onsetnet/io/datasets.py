@@ -11,6 +11,8 @@ from onsetnet.errors import InputError
 from onsetnet.io.discovery import AUDIO_SUFFIXES, find_files
 from onsetnet.io.labels import LABEL_SUFFIXES, NO_OPTIONS, LabelOptions
 
+FilesByName = dict[str, list[Path]]
+
 _ROLE_FOLDERS = ("audio", "annotations", "onsets")
 _NOT_LABELS = re.compile(r"(?i)(readme|licen[cs]e)\.txt|.*\.bpm\.txt")
 
@@ -38,7 +40,7 @@ def pairing_name(relative: PurePath, suffix: str | None = None) -> str:
     """The name by which files pair. ``audio/x.wav``, ``x.csv`` and ``x.onsets.txt`` share one."""
     name = relative.name[: -len(suffix)] if suffix else relative.stem
     if relative.suffix.lower() not in AUDIO_SUFFIXES:
-        name = re.sub(r"(?i)(\.onsets)?(\.audacity)?$", "", name)
+        name = re.sub(r"(?i)(\.onsets|\.bpm)?(\.audacity)?$", "", name)
     parents = [part for part in relative.parent.parts if part not in _ROLE_FOLDERS]
     # macOS stores accents apart from their letters.
     return unicodedata.normalize("NFC", "/".join([*parents, name]))
@@ -50,9 +52,7 @@ def without_audio_suffix(name: str) -> str:
     return stem if dot + suffix.lower() in AUDIO_SUFFIXES else name
 
 
-def by_name(
-    paths: Iterable[Path], folder: Path, suffix: str | None = None
-) -> dict[str, list[Path]]:
+def by_name(paths: Iterable[Path], folder: Path, suffix: str | None = None) -> FilesByName:
     """The ``paths`` in ``folder``, under their pairing names."""
     files = defaultdict(list)
     for path in paths:
@@ -60,12 +60,14 @@ def by_name(
     return dict(files)
 
 
-def find_label_files(folder: Path, options: LabelOptions = NO_OPTIONS) -> list[Path]:
+def find_label_files(folder: Path, options: LabelOptions = NO_OPTIONS) -> FilesByName:
     """The files in any label format, or those that end with ``options.suffix``."""
     if options.suffix:
         paths = find_files(folder, [PurePath("x" + options.suffix).suffix])
-        return [path for path in paths if path.name.lower().endswith(options.suffix)]
-    return [p for p in find_files(folder, LABEL_SUFFIXES) if not _NOT_LABELS.fullmatch(p.name)]
+        paths = [path for path in paths if path.name.lower().endswith(options.suffix)]
+    else:
+        paths = [p for p in find_files(folder, LABEL_SUFFIXES) if not _NOT_LABELS.fullmatch(p.name)]
+    return by_name(paths, folder, options.suffix)
 
 
 def choose_label_file(candidates: list[Path], preferred: tuple[str, ...] = (".onsets",)) -> Path:
@@ -84,7 +86,7 @@ def pair_folder(folder: Path, options: LabelOptions = NO_OPTIONS) -> LabelledFol
     if not folder.is_dir():
         raise InputError(f"{folder}: {'not a' if folder.exists() else 'no such'} folder")
     audio = by_name(find_files(folder, AUDIO_SUFFIXES), folder)
-    labels = by_name(find_label_files(folder, options), folder, options.suffix)
+    labels = find_label_files(folder, options)
     found, owners = LabelledFolder(), dict[str, Path]()
     for name, recordings in sorted(audio.items()):
         for recording in recordings:

@@ -146,7 +146,7 @@ def _jams(analysis: "Analysis", source: str) -> bytes:
     annotation = {
         "namespace": "onset",
         "time": analysis.start,
-        "duration": max(0.0, analysis.duration - analysis.start),
+        "duration": analysis.duration,
         "annotation_metadata": {
             "annotation_tools": f"onsetnet {__version__}",
             "data_source": "program",
@@ -159,7 +159,7 @@ def _jams(analysis: "Analysis", source: str) -> bytes:
     }
     metadata = {
         "title": PurePath(source).name,
-        "duration": analysis.duration,
+        "duration": analysis.start + analysis.duration,
         "jams_version": "0.3.5",
     }
     return _json_bytes({"file_metadata": metadata, "annotations": [annotation], "sandbox": {}})

@@ -1,35 +1,73 @@
 """``onsetnet evaluate``"""
 
 import json
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from onsetnet.cli import options
+from onsetnet.cli import label_options, options
 from onsetnet.cli.console import complain, note
+from onsetnet.errors import UsageError
+
+_WINDOW = 0.05
 
 
 def evaluate(
     references: Annotated[Path, Argument(help="A label file, or a folder of them.")],
     detections: Annotated[Path, Argument(help="A result file, or a folder of them.")],
-    window: options.Window = 0.05,
+    window: options.Window = _WINDOW,
     merge: options.Merge = 0.0,
     as_json: Annotated[bool, Option("--json", help="Print JSON instead of a table.")] = False,
+    report: Annotated[
+        Path | None, Option(metavar="FILE", help="Also write a self-contained HTML page.")
+    ] = None,
+    labels: label_options.Labels = None,
+    detection_labels: Annotated[
+        list[str] | None, Option(metavar="KEY=VALUE", help="As --labels, for the detections.")
+    ] = None,
+    tempo: Annotated[bool, Option("--tempo", help="Score tempo files instead of onsets.")] = False,
 ) -> None:
     """Score detections against references, paired by name."""
-    from onsetnet.evaluation.comparison import compare
+    if tempo:
+        if window != _WINDOW or merge or report or labels or detection_labels:
+            raise UsageError("--tempo takes no other option than --json")
+        from onsetnet.evaluation.tempo import compare_tempi, tempo_table
 
-    comparison = compare(references, detections, window=window, merge=merge)
-    summary = comparison.summary()
-    print(json.dumps(summary, indent=2) if as_json else _table(summary))
-    for path in comparison.unpaired_references:
+        return _show(compare_tempi(references, detections), as_json, tempo_table)
+
+    from onsetnet.evaluation.comparison import compare
+    from onsetnet.io.atomic import write_atomically
+    from onsetnet.io.labels import parse_label_options
+
+    if report and report.suffix.lower() not in (".html", ".htm"):
+        raise UsageError(f"{report}: the report is a web page; name a file that ends with .html")
+    comparison = compare(
+        references,
+        detections,
+        window=window,
+        merge=merge,
+        reference_options=parse_label_options(labels),
+        detection_options=parse_label_options(detection_labels, "--detection-labels"),
+    )
+    if report:
+        from onsetnet.evaluation.report import html_report
+
+        write_atomically(report, html_report(comparison, references, detections))
+    _show(comparison.summary(), as_json, _table)
+
+
+def _show(summary: dict[str, Any], as_json: bool, table: Callable[[dict[str, Any]], str]) -> None:
+    if as_json or summary["files"]:
+        print(json.dumps(summary, indent=2) if as_json else table(summary))
+    for path in summary["unpaired_references"]:
         note(f"not scored, no detections: {path}")
-    for path in comparison.unpaired_detections:
+    for path in summary["unpaired_detections"]:
         note(f"not scored, no references: {path}")
-    for error in comparison.failures:
-        complain(error)
-    if comparison.failures:
+    for failure in summary["failures"]:
+        complain(failure)
+    if summary["failures"]:
         raise Exit(1)
 
 
@@ -38,7 +76,8 @@ def _table(summary: dict[str, Any]) -> str:
     width = max(len(name) for name, _ in rows)
     lines = [f"{'':<{width}}      F  precision  recall  references  detections  bias ms  error ms"]
     for name, row in rows:
-        line = f"{name:<{width}}  {row['f_measure']:.3f}  {row['precision']:9.3f}  {row['recall']:6.3f}"
+        line = f"{name:<{width}}  {row['f_measure']:.3f}"
+        line += f"  {row['precision']:9.3f}  {row['recall']:6.3f}"
         if "references" in row:
             line += f"  {row['references']:10d}  {row['detections']:10d}"
         if row.get("hits"):

@@ -1,0 +1,34 @@
+"""``onsetnet clicks``"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from onsetnet.catalogue import DEFAULT_MODEL
+from onsetnet.cli import label_options, options
+from onsetnet.cli.console import note
+
+
+def clicks(
+    audio: label_options.Recording,
+    output: Annotated[
+        Path, Option("-o", "--output", metavar="FILE", help="wav, flac, aiff, w64, ogg or mp3.")
+    ],
+    onsets: label_options.Onsets = None,
+    labels: label_options.Labels = None,
+    model: options.Model = DEFAULT_MODEL,
+    decoder: options.Decoder = None,
+    threshold: options.Threshold = None,
+    alpha: options.Alpha = None,
+    device: options.Device = "auto",
+) -> None:
+    """Write a recording with a click on each onset."""
+    from onsetnet.cli.onset_source import find_onsets
+    from onsetnet.io.sounds import check_click_target, write_clicks
+
+    check_click_target(audio, output)
+    settings = {"decoder": decoder, "threshold": threshold, "alpha": alpha}
+    times = find_onsets(audio, onsets, labels, model, device, settings)
+    write_clicks(audio, times, output)
+    note(f"wrote {output}; clicks: {len(times)}")

@@ -1,0 +1,40 @@
+"""``onsetnet slice``"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from onsetnet.catalogue import DEFAULT_MODEL
+from onsetnet.cli import label_options, options
+from onsetnet.cli.console import note
+
+
+def slice(
+    audio: label_options.Recording,
+    output: Annotated[
+        Path, Option("-o", "--output", metavar="DIR", help="Write NAME_0001.wav and so on here.")
+    ],
+    min_interval: Annotated[float, Option(help="The least seconds between two onsets.")] = 0.0,
+    backtrack: Annotated[
+        bool, Option("--backtrack", help="Cut at the last minimum of energy before each onset.")
+    ] = False,
+    onsets: label_options.Onsets = None,
+    labels: label_options.Labels = None,
+    model: options.Model = DEFAULT_MODEL,
+    decoder: options.Decoder = None,
+    threshold: options.Threshold = None,
+    alpha: options.Alpha = None,
+    device: options.Device = "auto",
+) -> None:
+    """Cut a recording into one file for each note."""
+    from onsetnet.cli.onset_source import find_onsets
+    from onsetnet.inference.controls import Controls
+    from onsetnet.io.sounds import check_slice_folder, write_slices
+
+    check_slice_folder(audio, output)
+    controls = Controls(min_interval=min_interval, backtrack=backtrack)
+    settings = {"decoder": decoder, "threshold": threshold, "alpha": alpha}
+    times = find_onsets(audio, onsets, labels, model, device, settings, controls)
+    count = sum(1 for _ in write_slices(audio, times, output))
+    note(f"wrote to {output}; slices: {count}" if count else f"{audio}: no onsets, so no slices")

@@ -1,0 +1,102 @@
+"""Checking a labelled folder for the faults that spoil training without stopping it."""
+
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from onsetnet.errors import InputError
+from onsetnet.evaluation.labelled import LabelledAnalysis
+from onsetnet.io.datasets import LabelledFolder
+
+MAX_OFFSET = 0.25
+FOLDER_OFFSET_LIMIT = 0.015
+FILE_OFFSET_LIMIT = 0.03
+# Labels and detections of one onset mostly agree to within this, once an offset is removed.
+_SCATTER = 0.015
+_FEWEST_AGREEING = 8
+
+
+class Audit:
+    """Gathers the faults of a folder: those of its pairing, then of each pair that is added."""
+
+    def __init__(self, found: LabelledFolder) -> None:
+        self.files = self.labels = 0
+        self.seconds = 0.0
+        self.remarks: list[str] = []
+        self._problems = [
+            *map(str, found.conflicts),
+            *(f"{path}: unpaired: no label file" for path in found.unlabelled),
+            *(f"{path}: unpaired: no audio" for path in found.without_audio),
+        ]
+        self._distances = [np.zeros(0)]
+        self._offsets: dict[Path, float | None] = {}
+
+    def add(self, result: LabelledAnalysis | InputError) -> None:
+        """Judge one pair."""
+        if isinstance(result, InputError):
+            self._problems.append(str(result))
+            return
+        path, labels, duration = result.file.labels, result.references, result.analysis.duration
+        self.files += 1
+        self.labels += len(labels)
+        self.seconds += duration
+        if len(outside := labels[(labels < 0) | (labels > duration)]):
+            self._problems.append(
+                f"{path}: {len(outside)} of {len(labels)} labels outside the {duration:.3f} s "
+                f"of audio, the first at {outside[0]:.3f} s"
+            )
+        if not len(labels):
+            self.remarks.append(f"{path}: no labels, so training takes it to have no onsets")
+        self._distances.append(_distances(labels, result.analysis.times))
+        self._offsets[path] = _common_offset(self._distances[-1], len(labels))
+
+    def offset(self) -> float | None:
+        """Labels minus detections over the whole folder, in seconds, if they agree on one."""
+        return _common_offset(np.concatenate(self._distances), self.labels)
+
+    def problems(self) -> list[str]:
+        """One line for each. An offset that the whole folder shares is named once, last."""
+        shared = self.offset() or 0.0
+        problems = sorted(
+            self._problems
+            + [
+                f"{path}: offset: the labels are {describe_offset(offset)}"
+                for path, offset in self._offsets.items()
+                if offset and min(abs(offset), abs(offset - shared)) >= FILE_OFFSET_LIMIT
+            ]
+        )
+        if abs(shared) >= FOLDER_OFFSET_LIMIT:
+            problems.append(f"systematic offset: the labels are {describe_offset(shared)}")
+        return problems
+
+
+def describe_offset(offset: float) -> str:
+    """Such as ``23 ms late``."""
+    return f"{abs(1000 * offset):.0f} ms {'early' if offset < 0 else 'late'}"
+
+
+def _distances(labels: NDArray[np.float64], detections: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Each label minus each detection near it."""
+    first, last = np.searchsorted(detections, [labels - MAX_OFFSET, labels + MAX_OFFSET])
+    indices = first[:, None] + np.arange((last - first).max(initial=0))
+    return (labels[:, None] - detections.take(indices, mode="clip"))[indices < last[:, None]]
+
+
+def _common_offset(distances: NDArray[np.float64], labels: int) -> float | None:
+    """The distance that most labels share, if there is one.
+
+    In even rhythms a shift by a whole note fits nearly as well as the true one, so the smallest
+    of the shifts that fit well is taken.
+    """
+    distances = np.sort(distances)
+    shifts = np.arange(-MAX_OFFSET, MAX_OFFSET, 0.001)
+    first, last = np.searchsorted(distances, [shifts - _SCATTER, shifts + _SCATTER])
+    support = last - first
+    if support.max() < max(_FEWEST_AGREEING, 0.4 * labels):
+        return None
+    fitting = shifts[support >= 0.8 * support.max()]
+    offset = fitting[np.abs(fitting).argmin()]
+    for _ in range(3):
+        offset = np.median(distances[np.abs(distances - offset) <= 2 * _SCATTER])
+    return float(offset)
