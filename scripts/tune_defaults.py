@@ -25,10 +25,11 @@ from onsetnet.registry import stage_kinds
 SHAPES = {
     "peaks": {"radius": [0.02, 0.03, 0.05]},
     "median": {
-        "smoothing": [0.0, 0.006, 0.01, 0.015],
+        "exponent": [1.0, 0.5, 0.25],
+        "smoothing": [0.0, 0.006, 0.01],
         "radius": [0.02, 0.03, 0.05],
-        "reach": [0.05, 0.1, 0.2],
-        "weight": [1.0, 1.2, 1.5, 2.0],
+        "reach": [0.07, 0.1, 0.2],
+        "weight": [0.0, 1.0, 1.25],
     },
 }
 # The search for a shape, and for a decoder other than the model's own, uses this share of files.
@@ -66,7 +67,10 @@ def tune_shape(model: OnsetModel, files: Sequence[LabelledActivation]) -> None:
             kept = model.recipe.decoders[model.recipe.decoder]
             if value == kept[option]:
                 continue
-            model.set_decoder(None, **{option: value})
+            changes = {option: value}
+            if option == "exponent":
+                changes["threshold"] = kept["threshold"] ** (value / kept[option])
+            model.set_decoder(None, **changes)
             score = tune_level(model, files, 1.2).f_measure
             if score > best:
                 best = score

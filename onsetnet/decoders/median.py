@@ -24,8 +24,9 @@ class Median(Decoder):
         level: ``median`` is eq. 21, ``squared`` is eq. 20 with a Hann window, and ``linear`` is
             eq. 19 with equal coefficients.
         reach: The paper's M, in seconds.
+        exponent: The activation is first raised to this power. Below 1 it evens out the peaks.
         smoothing: The standard deviation of a Gaussian low-pass filter, in seconds.
-        standardize: First subtract the file's mean, and divide by the largest deviation from it.
+        standardize: Subtract the file's mean, and divide by the largest deviation from it.
         radius: A peak is the highest value within this many seconds.
     """
 
@@ -40,6 +41,7 @@ class Median(Decoder):
         weight: NonNegativeFloat = 1.0,
         level: Literal["median", "linear", "squared"] = "median",
         reach: PositiveFloat = 0.1,
+        exponent: PositiveFloat = 1.0,
         smoothing: NonNegativeFloat = 0.0,
         standardize: bool = False,
         radius: PositiveFloat = 0.03,
@@ -49,6 +51,7 @@ class Median(Decoder):
         self.weight = weight
         self.level: str = level
         self.reach = max(1, round(reach * frame_rate))
+        self.exponent = exponent
         self.standardize = standardize
         self.radius = max(1, round(radius * frame_rate))
         self.block_frames = _BLOCK_FRAMES
@@ -66,8 +69,9 @@ class Median(Decoder):
         return local_maxima(values, frames, self.radius) & above, peak_offsets(values)
 
     def post_process(self, activation: Tensor, frames: Tensor) -> Tensor:
-        """Normalisation, removal of the mean, and smoothing (section IV-A)."""
+        """Compression, normalisation, removal of the mean, and smoothing (section IV-A)."""
         valid = valid_mask(frames, activation.shape[1])
+        activation = activation**self.exponent
         if self.standardize:
             mean = activation.sum(1, keepdim=True) / frames.clamp(min=1)[:, None]
             activation = (activation - mean) * valid

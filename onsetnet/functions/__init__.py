@@ -1,8 +1,25 @@
 """Hand-designed detection functions."""
 
 KINDS = {
+    "envelope": "level:Envelope",
+    "energy": "level:Energy",
+    "log-energy": "level:LogEnergy",
+    "hfc": "level:HighFrequencyContent",
+    "spectral-difference": "spectral_difference:SpectralDifference",
     "spectral-flux": "spectral_flux:SpectralFlux",
+    "superflux": "superflux:SuperFlux",
+    "complex-flux": "superflux:ComplexFlux",
+    "phase-deviation": "phase_deviation:PhaseDeviation",
     "complex-domain": "complex_domain:ComplexDomain",
+    "novelty": "novelty:Novelty",
+    "wavelet": "wavelet:RegularityModulus",
+    "ica-surprise": "ica_surprise:IcaSurprise",
+    "change-point": "change_point:ChangePoint",
     "rtfi": "rtfi:Rtfi",
     "energy-flux": "energy_flux:EnergyFlux",
+    "roebel": "roebel:Roebel",
+    "bayesian-surprise": "bayesian_surprise:BayesianSurprise",
+    "multi-band": "fusion:MultiBand",
+    "transient-part": "transient_part:TransientPart",
+    "fusion": "fusion:Fusion",
 }

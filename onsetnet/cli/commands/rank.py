@@ -1,0 +1,62 @@
+"""``onsetnet rank``"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from onsetnet.cli import options
+from onsetnet.cli.console import complain, note, progress
+from onsetnet.errors import InputError
+
+
+def rank(
+    folder: Annotated[Path, Argument(help="Audio files with their label files.")],
+    models: Annotated[
+        list[str] | None,
+        Option("--model", metavar="NAME|FILE", help="Repeatable. Default: every shipped model."),
+    ] = None,
+    window: options.Window = 0.05,
+    merge: options.Merge = 0.0,
+    device: options.Device = "auto",
+) -> None:
+    """Score and time models on a labelled folder, best first."""
+    from onsetnet.evaluation.ranking import rank_models
+    from onsetnet.evaluation.scores import pool
+    from onsetnet.inference.detector import Detector
+    from onsetnet.io.datasets import read_labelled_folder
+
+    found = read_labelled_folder(folder)
+    if not found.pairs:
+        raise InputError(f"{folder}: no audio file has a label file of the same name")
+    for path in found.unlabelled:
+        note(f"not scored, no references: {path}")
+    detectors = {name: Detector(name, device=device, workers=0) for name in models or _usable()}
+    with progress("Ranking", len(found.pairs)) as advance:
+        ranking = rank_models(detectors, found.pairs, window=window, merge=merge, advance=advance)
+
+    if len(ranking.failures) < len(found.pairs):
+        width = max(len(name) for name in ["model", *detectors])
+        print(f"{'model':<{width}}      F  precision  recall  × real time")
+        for entry in ranking.entries:
+            score = pool(entry.scores)
+            print(
+                f"{entry.name:<{width}}  {score.f_measure:.3f}  {score.precision:9.3f}"
+                f"  {score.recall:6.3f}  {ranking.duration / entry.seconds:11.0f}"
+            )
+    for error in ranking.failures:
+        complain(error)
+    if ranking.failures:
+        raise Exit(1)
+
+
+def _usable() -> list[str]:
+    """The shipped models, but for recipes that have yet to be trained."""
+    from onsetnet.catalogue import find_model, find_recipe, model_names
+    from onsetnet.recipe import read_recipe
+
+    return [
+        name
+        for name in model_names()
+        if find_model(name) != find_recipe(name) or read_recipe(find_recipe(name)).training is None
+    ]
