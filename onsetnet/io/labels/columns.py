@@ -86,8 +86,9 @@ def _by_heading(header: Row, rows: list[Row]) -> list[int]:
         lambda column: not _all_whole(rows, column),
     ):
         named = list(filter(is_likelier, named)) or named
-    # More numbers than headings: decimal commas have split the cells.
-    if named and max(numeric, default=0) >= len(header.cells) and _all_whole(rows, named[0]):
+    # More cells than headings: decimal commas may have split the times.
+    is_wider = len(rows[-1].cells) > len(header.cells)
+    if named and is_wider and named[0] + 1 in numeric and _all_whole(rows, named[0]):
         return [*named, named[0] + 1]
     return named
 

@@ -20,7 +20,8 @@ def read_json(text: str, options: LabelOptions) -> Marks:
     try:
         content = json.loads(text, parse_int=float, strict=False)
     except json.JSONDecodeError as error:
-        raise LabelError(f"not valid JSON: {error.msg}", error.lineno) from error
+        hint = "; it is not UTF-8, so give --labels encoding=NAME" if "\ufffd" in text else ""
+        raise LabelError(f"not valid JSON: {error.msg}{hint}", error.lineno) from error
     except RecursionError as error:
         raise LabelError("the JSON is nested too deeply") from error
     if isinstance(content, list):

@@ -22,7 +22,7 @@ _SEPARATORS = "\t;,|"
 # A spreadsheet's #N/A or #DIV/0! is a lost time, not a comment.
 _COMMENT = re.compile(r" *+(?:#(?!N/A|[A-Z/0]++[!?])|%|//)++")
 # Audacity's frequency rows, Markdown fences, and Excel's note of the separator.
-_NOT_A_ROW = re.compile(r'\\\t|```|"?sep=."?$')
+_NOT_A_ROW = re.compile(r'"?\\"?[\t;, ]|```|"?sep=."?$')
 _FIRST_CELL = re.compile(
     r' *+(?:"(?P<quoted>[^"]*+)"'
     r"|(?P<comma>[-+\d:]++,\d++(?:[eE][-+]?\d++)?)"
@@ -31,6 +31,7 @@ _FIRST_CELL = re.compile(
 )
 _PAIR = re.compile(r" *+(\d++),(\d++) *+")
 _SPACE_IN_NUMBER = re.compile(r"(?<=\d)[\u00a0\u202f](?=\d{3})")
+_PLAIN_FORMS = str.maketrans("０１２３４５６７８９．：\u2212\u00a0", "0123456789.:- ")
 
 
 class Row(NamedTuple):
@@ -53,7 +54,7 @@ def split_rows(text: str, options: LabelOptions) -> tuple[list[Row], str]:
     """The rows that are not blank, and their separator. Comments near the top are kept."""
     if text.count("\n") > MAX_LINES:
         raise LabelError(f"has more than the limit of {MAX_LINES:,} lines")
-    lines, comments = _SPACE_IN_NUMBER.sub("", text).replace("\u00a0", " ").split("\n"), {}
+    lines, comments = _SPACE_IN_NUMBER.sub("", text).translate(_PLAIN_FORMS).split("\n"), {}
     for index, line in enumerate(lines):
         if len(line) > MAX_LINE_LENGTH:
             raise LabelError("the line is too long; a table has one label on each line", index + 1)

@@ -1,5 +1,6 @@
 """Text tables: plain lists, CSV, TSV, ``.lab``, Audacity labels and Sonic Visualiser CSV."""
 
+import itertools
 import math
 import re
 
@@ -12,7 +13,9 @@ from onsetnet.io.labels.rows import TOP_ROWS, Row, split_rows, spread
 from onsetnet.io.labels.tiers import find_named
 
 # A mistyped or missing time, which must not be skipped as a title.
-_SPOILT_TIME = re.compile(r"(?i)[-+]?(?:nan|inf\w*|n/?a|null|none|#.*|\W?[.,]?\d++[.,:]\S*)")
+_SPOILT_TIME = re.compile(r"(?i)[-+]?(?:nan|inf|infinity|n/?a|null|none|#.*|\W?\d++[.,:]\S*)")
+_DECIMAL_IN_TEXT = re.compile(r"(?<![\w.])\d++[.,]\d++(?![\w.])")
+_SUMMARY_WORDS = ("total", "sum", "mean", "average")
 _FILE_HEADINGS = ("file", "filename", "file name", "file_name", "path")
 
 
@@ -30,8 +33,12 @@ def read_table(text: str, options: LabelOptions) -> Marks:
     column = choose_column(header, timed, options.column)
 
     numeric = numeric_columns(timed)
-    first = next((i for i, row in enumerate(body) if _is_label(row, column, numeric)), 0)
-    above, labels = [*filter(None, [header]), *body[:first]], body[first:]
+    titles = list(itertools.takewhile(lambda row: _is_title(row, header, column, numeric), body))
+    above, labels = [*filter(None, [header]), *titles], body[len(titles) :]
+    if not labels:
+        raise _not_a_time(timed[0], column)
+    if column and labels[-1].cells[0].lower().rstrip(":") in _SUMMARY_WORDS:
+        raise LabelError("this row sums up the others; start it with #", labels[-1].line)
     _check_one_recording(header, labels)
     if header is None:
         _check_no_stray_number(labels, column)
@@ -64,11 +71,19 @@ def _not_a_time(row: Row, column: int) -> LabelError:
     return LabelError(f"{cause}; {remedy}", row.line)
 
 
-def _is_label(row: Row, column: int, numeric: list[int]) -> bool:
-    """Whether the titles end here. A label that has lost its time is still a label."""
+def _is_title(row: Row, header: Row | None, column: int, numeric: list[int]) -> bool:
+    """Whether a row above the labels can be skipped. A label that has lost its time cannot."""
     cell = row.cell(column)
-    others = [is_time(row.cell(other)) for other in numeric if other != column]
-    return is_time(cell) or bool(_SPOILT_TIME.fullmatch(cell)) or (bool(others) and all(others))
+    if is_time(cell) or _SPOILT_TIME.fullmatch(cell):
+        return False
+    if header is not None and len(header.cells) > 1:
+        return not has_time(row) and (set(cell) == {"-"} or any(map(names_unit, row.cells)))
+    text, others = " ".join(row.cells), [row.cell(c) for c in numeric if c != column]
+    if others and all(map(is_time, others)):
+        return False
+    # "Length: 12.5" is a detail of the export, but "about 12.5" is a label.
+    is_detail = re.search(r"\D[:=]", text) is not None
+    return bool(row.cells[0]) and (is_detail or not _DECIMAL_IN_TEXT.search(text))
 
 
 def _check_one_recording(header: Row | None, labels: list[Row]) -> None:
@@ -104,21 +119,19 @@ def _unit(above: list[Row], labels: list[Row], column: int) -> str:
 
 def _decimal_mark(labels: list[Row], column: int, unit: str) -> str:
     """The mark that reads every time. ``1,500`` is decimal in seconds, and else in doubt."""
-    marked = [row for row in labels if "," in row.cell(column) and is_time(row.cell(column))]
-    if not marked:
+    cells = [row.cell(column) for row in labels]
+    if unit == "seconds" and not any("," in cell for cell in cells):
         return "point"
-    cells = [cell for row in labels if is_time(cell := row.cell(column))]
-    fitting = [
-        decimal
-        for decimal in ("comma", "point")
-        if all(parse_time(cell, decimal) is not None for cell in cells)
-    ]
+    cells = [cell for cell in cells if ("," in cell or "." in cell) and is_time(cell)]
+    marks = {re.sub("[^.,]", "", cell) for cell in cells}
+    fitting = [d for d in ("comma", "point") if all(parse_time(c, d) is not None for c in cells)]
     # Among 0.5 and 2.5, a 1,250 is likelier a slip of the finger than twenty minutes.
-    lone_marks = {re.sub(r"[^.,]", "", cell) for cell in cells} & {".", ","}
-    if fitting and len(lone_marks) < 2 and (len(fitting) == 1 or unit == "seconds"):
+    mixed = marks >= {".", ","}
+    if fitting and not mixed and (len(fitting) == 1 or not cells or unit == "seconds"):
         return fitting[0]
+    doubtful = next((cell for cell in cells if "," in cell), cells[0])
     raise LabelError(
-        f"the comma in {quote(marked[0].cell(column))} may mark decimals or thousands; use one "
-        "decimal mark throughout, and name it with --labels decimal=comma or decimal=point",
-        marked[0].line,
+        f"the mark in {quote(doubtful)} may set off decimals or thousands; use one decimal mark "
+        "throughout, and name it with --labels decimal=comma or decimal=point",
+        next(row.line for row in labels if row.cell(column) == doubtful),
     )

@@ -1,0 +1,110 @@
+import csv
+import io
+import json
+import os
+
+import jams
+import mido
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from onsetnet import Analysis, UsageError
+from onsetnet.io.formats import RESULT_SUFFIXES, check_format, format_result
+from onsetnet.io.labels import LabelOptions, read_labels, read_with_strengths
+
+RATES = {"seconds": None, "samples": 44100, "frames": 100.25}
+# The step between the times that each can hold.
+STEPS = {"txt": 1e-3, "midi": 1e-4, "svl": 1 / 44100, "samples": 1 / 44100, "frames": 1 / 100.25}
+WAYS = [(name, "seconds") for name in RESULT_SUFFIXES]
+WAYS += [(name, unit) for name in ("txt", "csv", "json") for unit in ("samples", "frames")]
+
+
+def analysis(times, start=0.0):
+    return Analysis(
+        times=np.array(times, np.float64),
+        strengths=np.linspace(1, 0.25, len(times), dtype=np.float32),
+        activation=np.zeros(0, np.float32),
+        frame_rate=RATES["frames"],
+        sample_rate=RATES["samples"],
+        start=start,
+        duration=max([1.0, *times]),
+    )
+
+
+@pytest.mark.parametrize(("name", "unit"), WAYS)
+@settings(max_examples=20, derandomize=True, database=None, deadline=None)
+@given(
+    ticks=st.sets(st.integers(0, 5000) | st.integers(0, 10**8), max_size=8),
+    source=st.text(st.characters(codec="utf-8"), max_size=8),
+)
+def test_what_is_written_is_read_back(tmp_path_factory, name, unit, ticks, source):
+    times = np.sort(list(ticks)) * 0.00073
+    path = tmp_path_factory.getbasetemp() / f"round-trip{RESULT_SUFFIXES[name]}"
+    path.write_bytes(format_result(analysis(times), format=name, unit=unit, source=source))
+    # Only JSON states its rate, and plain text not even its unit.
+    rate = None if name == "json" else RATES[unit]
+    read = read_labels(path, LabelOptions(unit=unit if name == "txt" else None, rate=rate))
+    step = STEPS.get(unit) or STEPS.get(name, 1e-6)
+    assert read.tolist() == pytest.approx(times.tolist(), rel=0, abs=0.51 * step)
+
+
+@pytest.mark.parametrize("name", ["csv", "json", "jams"])
+def test_strengths_are_read_back(tmp_path, name):
+    path = tmp_path / f"x{RESULT_SUFFIXES[name]}"
+    path.write_bytes(format_result(analysis([0.5, 1.5]), format=name, source="x.wav"))
+    assert read_with_strengths(path)[1].tolist() == [1, 0.25]
+
+
+@pytest.mark.parametrize(
+    ("name", "unit", "content"),
+    [
+        ("txt", "seconds", b"2.000\n4.001\n"),
+        ("txt", "samples", b"88200\n176444\n"),
+        ("txt", "frames", b"200\n401\n"),
+        ("audacity", "seconds", b"2.000000\t2.000000\t1\n4.001000\t4.001000\t2\n"),
+        ("csv", "samples", b"sample,strength,file\r\n88200,1.0,a.wav\r\n176444,0.25,a.wav\r\n"),
+    ],
+)
+def test_text_counts_from_the_start_of_the_recording(name, unit, content):
+    assert (
+        format_result(analysis([2, 4.001], 1.0), format=name, unit=unit, source="a.wav") == content
+    )
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+@pytest.mark.parametrize("times", [[], [0.5, 1.5]])
+def test_the_jams_library_validates_our_jams(times):
+    content = format_result(analysis(times), format="jams", source="songs/x.wav")
+    loaded = jams.load(io.StringIO(content.decode()), validate=True, strict=True)
+    assert [row.time for row in loaded.annotations["onset", 0].data] == times
+    assert loaded.file_metadata.title == "x.wav"
+
+
+def test_midi_notes_end_before_the_next_and_follow_the_strengths():
+    file = mido.MidiFile(file=io.BytesIO(format_result(analysis([0.5, 0.52]), format="midi")))
+    notes = [message for message in file if not message.is_meta]
+    assert [message.type for message in notes] == ["note_on", "note_off"] * 2
+    assert [message.time for message in notes] == pytest.approx([0.5, 0.02, 0, 0.05])
+    assert [message.velocity for message in notes[::2]] == [127, 32]
+
+
+@pytest.mark.parametrize(
+    ("source", "cell"),
+    [("=1+1.wav", "'=1+1.wav"), ("@a.wav", "'@a.wav"), ('a,"b"\n.wav', 'a,"b"\n.wav')],
+)
+def test_file_names_stay_text_in_csv(source, cell):
+    text = format_result(analysis([0.5]), format="csv", source=source).decode()
+    assert [row["file"] for row in csv.DictReader(io.StringIO(text))] == [cell]
+
+
+def test_a_name_that_is_not_utf8_gives_valid_json():
+    content = format_result(analysis([]), format="json", source=os.fsdecode(b"caf\xe9.wav"))
+    assert json.loads(content)["file"] == "caf\\xe9.wav"
+
+
+@pytest.mark.parametrize(("name", "unit"), [("xml", "seconds"), ("txt", "ms"), ("jams", "samples")])
+def test_wrong_formats_and_units(name, unit):
+    with pytest.raises(UsageError):
+        check_format(name, unit)
