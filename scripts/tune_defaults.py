@@ -7,20 +7,28 @@ its threshold (or α). The model's own decoder also gets the options in SHAPES, 
 """
 
 import argparse
+import functools
 import math
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
+import torch
+from numpy.typing import NDArray
+
 from onsetnet.catalogue import find_model, find_recipe
-from onsetnet.evaluation.activations import labelled_activations
 from onsetnet.evaluation.scores import Score
 from onsetnet.evaluation.tuning import LabelledActivation, sweep, tuned_option
 from onsetnet.inference.detector import Detector
+from onsetnet.io.audio import read_mono
 from onsetnet.io.datasets import read_labelled_folder
+from onsetnet.io.decoding import Samples
+from onsetnet.io.labels import read_labels
 from onsetnet.model import OnsetModel
 from onsetnet.modelfile import save_model
 from onsetnet.recipe import read_recipe, recipe_yaml
 from onsetnet.registry import stage_kinds
+from onsetnet.stages import complete_stage
 
 SHAPES = {
     "peaks": {"radius": [0.02, 0.03, 0.05]},
@@ -47,8 +55,8 @@ def tune_level(model: OnsetModel, files: Sequence[LabelledActivation], span: flo
         return max(scores, key=lambda value: (scores[value].f_measure, -value))
 
     if option == "alpha":
-        best = best_of([0.1, 0.3, 0.5, 0.7])
-        best = best_of([best - 0.1, best + 0.1])
+        best = best_of([0.1, 0.3, 0.5])
+        best = best_of([max(best - 0.1, 0.1), best + 0.1])
     else:
         best = best_of([max(model.recipe.decoder_spec()[option], 1e-4)])
         while span > 1.1:
@@ -78,27 +86,54 @@ def tune_shape(model: OnsetModel, files: Sequence[LabelledActivation]) -> None:
                 model.set_decoder(None, **kept)
 
 
+@functools.lru_cache(maxsize=1)
+def recordings(data: Path, sample_rate: int) -> list[tuple[Samples, NDArray[np.float64]]]:
+    """The samples and labels of each file, shortest first. Models of one rate share them."""
+    pairs = read_labelled_folder(data).pairs
+    loaded = [(read_mono(pair.audio, sample_rate), read_labels(pair.labels)) for pair in pairs]
+    return sorted(loaded, key=lambda recording: len(recording[0]))
+
+
+def activations(detector: Detector, data: Path, step: int) -> list[LabelledActivation]:
+    """The activation of every ``step``-th file."""
+    files = []
+    for samples, labels in recordings(data, detector.sample_rate)[::step]:
+        activation = detector.analyse(samples, sample_rate=detector.sample_rate).activation
+        files.append(LabelledActivation(torch.from_numpy(activation), len(samples), labels))
+    return files
+
+
 def tune_model(name: str, data: Path, decoders: Sequence[str]) -> None:
     """Tune ``decoders`` for one model, and write them to its recipe and its weights, if any."""
-    detector = Detector(name, device="cpu", workers=0)
-    model, own = detector.model, detector.model.recipe.decoder
-    files = list(labelled_activations(detector, read_labelled_folder(data).pairs))
-    sample = sorted(files, key=lambda file: file.samples)[::SAMPLE_STEP]
-    for decoder in decoders:
-        model.set_decoder(decoder)
-        if decoder == own:
-            tune_shape(model, sample)
-            score = tune_level(model, files, 1.15)
-        else:
-            score = tune_level(model, sample, 2.0)
-        print(f"{name}: F {score.f_measure:.3f} with {model.recipe.decoder_spec()}", flush=True)
-    model.set_decoder(own)
-
     path = find_recipe(name)
     recipe = read_recipe(path)
-    tuned = recipe.decoders | {decoder: model.recipe.decoders[decoder] for decoder in decoders}
-    path.write_text(recipe_yaml(recipe.model_copy(update={"decoders": tuned})), "utf-8")
+    detector = Detector(name, device="cpu", workers=0)
+    model = detector.model
+    everything = activations(detector, data, 1) if recipe.decoder in decoders else []
+    sample = everything[::SAMPLE_STEP] or activations(detector, data, SAMPLE_STEP)
+    for decoder in decoders:
+        if decoder == "rhythm" and "threshold" not in recipe.decoders.get(decoder, {}):
+            # Its threshold, only a safety net, has the scale of the mean decoder's.
+            heights = recipe.decoders.get("mean", {}).get("threshold", 0.04)
+            model.set_decoder(decoder, threshold=heights / 2)
+        model.set_decoder(decoder)
+        if decoder == recipe.decoder:
+            tune_shape(model, sample)
+            score = tune_level(model, everything, 1.15)
+        else:
+            score = tune_level(model, sample, 2.0)
+        defaults = complete_stage("decoder", {"kind": decoder})
+        tuned = {
+            key: value
+            for key, value in model.recipe.decoders[decoder].items()
+            if key == tuned_option(model) or value != defaults[key]
+        }
+        recipe = recipe.model_copy(update={"decoders": recipe.decoders | {decoder: tuned}})
+        print(f"{name}: F {score.f_measure:.3f} with {decoder} {tuned}", flush=True)
+
+    path.write_text(recipe_yaml(recipe), "utf-8")
     if find_model(name) != path:
+        model.set_decoder(recipe.decoder)
         save_model(model, find_model(name))
 
 
