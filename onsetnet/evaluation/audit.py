@@ -73,7 +73,8 @@ class Audit:
 
 def describe_offset(offset: float) -> str:
     """Such as ``23 ms late``."""
-    return f"{abs(1000 * offset):.0f} ms {'early' if offset < 0 else 'late'}"
+    milliseconds = round(abs(1000 * offset))
+    return f"{milliseconds} ms {'early' if offset < 0 else 'late'}" if milliseconds else "on time"
 
 
 def _distances(labels: NDArray[np.float64], detections: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -111,7 +111,8 @@ def test_what_the_file_itself_settles(read, content, times):
     ],
 )
 def test_doubt_names_the_line_and_the_option_that_settles_it(read, content, line, options, times):
-    with pytest.raises(InputError, match=rf"take\.txt, line {line}: .*--labels .*{[*options][0]}="):
+    (option,) = options
+    with pytest.raises(InputError, match=rf"take\.txt, line {line}: .*--labels .*{option}="):
         read(content)
     assert read(content, **options) == times
 
