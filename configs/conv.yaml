@@ -1,6 +1,16 @@
 version: 1
 description: Small convolutional network. The default
 frontend: {kind: mel}
-activation: {kind: conv}
+activation:
+  kind: conv
+  stem: [[16, 3, 4, 2], [32, 3, 4, 4]]
+  channels: 48
+  dilations: [1, 2, 4, 8, 1]
+decoder: peaks
 training:
   method: crops
+  max_steps: 7000
+  batch_size: 16
+  crop_seconds: 2.5
+  learning_rate: 0.004
+  synthetic_share: 0.3

@@ -12,6 +12,8 @@ from onsetnet.errors import InputError, OnsetnetError, OutputError, UsageError
 if TYPE_CHECKING:
     from onsetnet.inference.controls import Controls
     from onsetnet.inference.detector import Detector, detect
+    from onsetnet.inference.live.stream import OnsetStream
+    from onsetnet.inference.tempo import Tempo, estimate_tempo
     from onsetnet.io.results import Analysis
     from onsetnet.training.run import train
 
@@ -21,10 +23,13 @@ __all__ = [
     "Controls",
     "Detector",
     "InputError",
+    "OnsetStream",
     "OnsetnetError",
     "OutputError",
+    "Tempo",
     "UsageError",
     "detect",
+    "estimate_tempo",
     "train",
 ]
 
@@ -32,9 +37,12 @@ __all__ = [
 _HOMES = {
     "Analysis": "io.results",
     "Controls": "inference.controls",
-    "train": "training.run",
     "Detector": "inference.detector",
+    "OnsetStream": "inference.live.stream",
+    "Tempo": "inference.tempo",
     "detect": "inference.detector",
+    "estimate_tempo": "inference.tempo",
+    "train": "training.run",
 }
 
 

@@ -16,7 +16,7 @@ def place(sound, times, seconds, rate=RATE):
 
 
 def pluck(frequency=220.0, seconds=0.45, rate=RATE, level=0.3):
-    """A decaying harmonic note. Its partials stop at 3.6 kHz, so every rate holds the same sound."""
+    """A decaying harmonic note. Its partials stop at 3.6 kHz, so every rate can hold it."""
     t = np.arange(round(seconds * rate)) / rate
     partials = range(1, int(3600 / frequency) + 1)
     note = sum(np.sin(2 * np.pi * k * frequency * t) * np.exp(-t * (6 + k)) / k for k in partials)

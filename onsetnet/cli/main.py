@@ -1,8 +1,10 @@
 """The ``onsetnet`` command. Exit status: 0 done, 1 some input failed, 2 wrong usage."""
 
 import importlib
+import io
 import os
 import pkgutil
+import re
 import sys
 from typing import Annotated
 
@@ -44,10 +46,25 @@ def _options(
     pass
 
 
+def _with_ray_address(arguments: list[str]) -> list[str]:
+    """Typer has no option whose value may be left out, so a bare ``--ray`` is given one."""
+    address = re.compile(r"auto|local|ray://.+|[^/\\]+:\d+")
+    return [
+        "--ray=local" if argument == "--ray" and not address.fullmatch(following) else argument
+        for argument, following in zip(arguments, [*arguments[1:], ""], strict=False)
+    ]
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run a command, and turn a user's mistake into one line and an exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A file's name need not be text in this locale.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        app(arguments, prog_name="onsetnet")
+        app(
+            _with_ray_address(sys.argv[1:] if arguments is None else arguments),
+            prog_name="onsetnet",
+        )
     except OnsetnetError as error:
         complain(error)
         sys.exit(2 if isinstance(error, UsageError) else 1)

@@ -23,12 +23,17 @@ class Decoder(nn.Module):
         raise NotImplementedError
 
 
-def local_maxima(values: Tensor, frames: Tensor, radius: int) -> Tensor:
-    """Frames that are positive and highest within ``radius``; of equal ones, the first."""
+def local_maxima(values: Tensor, frames: Tensor, radius: int, ahead: int | None = None) -> Tensor:
+    """Frames that are positive and highest within ``radius``; of equal ones, the first.
+
+    ``ahead``, if given, replaces the radius towards later frames.
+    """
     valid = valid_mask(frames, values.shape[1])
     values = values.masked_fill(~valid, 0.0)
     earlier = moving_max(F.pad(values, (1, 0))[:, :-1], radius - 1, 0)
-    return (values > earlier) & (values >= moving_max(values, 0, radius))
+    return (values > earlier) & (
+        values >= moving_max(values, 0, radius if ahead is None else ahead)
+    )
 
 
 def peak_offsets(values: Tensor) -> Tensor:

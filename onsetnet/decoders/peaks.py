@@ -7,15 +7,24 @@ from onsetnet.decoders.base import Decoder, local_maxima, peak_offsets
 
 
 class Peaks(Decoder):
-    """An onset wherever the activation reaches ``threshold`` and is highest within ``radius``."""
+    """An onset wherever the activation reaches ``threshold`` and is highest within ``radius``.
+
+    For live use, ``lookahead`` replaces the radius towards the future.
+    """
 
     def __init__(
-        self, frame_rate: float, *, threshold: NonNegativeFloat = 0.4, radius: PositiveFloat = 0.02
+        self,
+        frame_rate: float,
+        *,
+        threshold: NonNegativeFloat = 0.4,
+        radius: PositiveFloat = 0.02,
+        lookahead: PositiveFloat | None = None,
     ) -> None:
         super().__init__()
         self.threshold = threshold
         self.radius = max(1, round(radius * frame_rate))
+        self.ahead = max(1, round((lookahead or radius) * frame_rate))
 
     def forward(self, activation: Tensor, frames: Tensor) -> tuple[Tensor, Tensor]:
-        peaks = local_maxima(activation, frames, self.radius)
+        peaks = local_maxima(activation, frames, self.radius, self.ahead)
         return peaks & (activation >= self.threshold), peak_offsets(activation)

@@ -70,6 +70,10 @@ class MultiResolutionMel(Frontend):
     and every transform has the same small size. The bands that this rate cannot hold repeat
     those of plane ``p - 1``.
 
+    Args:
+        lookahead: For live use. Windows are then not centred, but all end this many samples after
+            the frame's centre.
+
     Attributes:
         native_bands: For each plane, how many of the lowest bands come from its own window.
     """
@@ -84,6 +88,7 @@ class MultiResolutionMel(Frontend):
         bands: PositiveInt = 80,
         min_frequency: PositiveFloat = 27.5,
         max_frequency: PositiveFloat = 10500.0,
+        lookahead: PositiveInt | None = None,
     ) -> None:
         coarsest = 2 ** (planes - 1)
         if hop % coarsest or window % 2:
@@ -93,11 +98,13 @@ class MultiResolutionMel(Frontend):
         if not min_frequency < max_frequency <= sample_rate / 2:
             raise UsageError("max_frequency must lie between min_frequency and sample_rate / 2")
         reach = window // 2 * coarsest + _TAPS // 2 * (coarsest - 1)
-        reach += -reach % coarsest
+        if lookahead is not None:
+            reach += -(-abs(reach - lookahead) // coarsest) * coarsest
         super().__init__(
             sample_rate=sample_rate, hop=hop, span=2 * reach, planes=planes, bins=bands
         )
         self.block_frames = 512
+        self.lookahead = reach if lookahead is None else lookahead
         self.power_floor = POWER_FLOOR
         self.halver = _Halver()
         self.resolutions = nn.ModuleList()
@@ -115,9 +122,11 @@ class MultiResolutionMel(Frontend):
                 centre = (centre - _TAPS // 2) // 2
             if not filters.any():
                 raise UsageError(f"plane {plane + 1} holds no mel band; use fewer planes")
-            self.resolutions.append(
-                _BandPowers(window, hop // factor, centre - window // 2, filters)
-            )
+            ahead = window // 2
+            if lookahead is not None:
+                ahead = (lookahead - _TAPS // 2 * (factor - 1)) // factor
+            offset = centre + ahead - window
+            self.resolutions.append(_BandPowers(window, hop // factor, offset, filters))
             self.native_bands.append(filters.shape[1])
 
     def transform(self, signal: Tensor) -> Tensor:

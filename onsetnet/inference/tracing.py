@@ -1,7 +1,9 @@
 """The two halves of detection: from audio to traces, and from traces to onsets."""
 
+import functools
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import torch
@@ -162,11 +164,13 @@ def decode_traces(
         activations = _padded([torch.from_numpy(traces[i].activation) for i in group])
         lengths = torch.tensor([traces[i].samples for i in group], device=device)
         for index, times in zip(group, model.decode(activations.to(device), lengths), strict=True):
-            analyses[index] = _analysis(model, traces[index], times.numpy(), controls)
+            analyses[index] = _analysis(model, traces[index], times.numpy(), controls, device)
     return [analyses[index] for index in range(len(traces))]
 
 
-def _analysis(model: OnsetModel, trace: Trace, times: np.ndarray, controls: Controls) -> Analysis:
+def _analysis(
+    model: OnsetModel, trace: Trace, times: np.ndarray, controls: Controls, device: torch.device
+) -> Analysis:
     frame_rate = model.frontend.frame_rate
     origin = trace.first_frame / frame_rate
     duration = trace.samples / model.sample_rate
@@ -181,7 +185,15 @@ def _analysis(model: OnsetModel, trace: Trace, times: np.ndarray, controls: Cont
         start=origin,
         duration=duration,
         sample_rate=trace.source_rate,
+        _describe=functools.partial(_describe, model.decoder, trace.activation, device)
+        if hasattr(model.decoder, "describe")
+        else None,
     )
+
+
+def _describe(decoder: Any, activation: np.ndarray, device: torch.device) -> list[dict[str, Any]]:
+    parts: list[dict[str, Any]] = decoder.describe(torch.from_numpy(activation).to(device))
+    return parts
 
 
 def _padded(rows: list[Tensor]) -> Tensor:

@@ -22,6 +22,7 @@ SAMPLE_RATES = range(1000, 768_001)
 MAX_CHANNELS = 256
 # Far above unscaled 32-bit integers, and low enough that powers fit in float32.
 _MAX_AMPLITUDE = 1e12
+_PIECE = 512
 
 
 def audio_name(audio: Audio) -> str:
@@ -92,11 +93,11 @@ def _array_stream(audio: Any, sample_rate: float | None) -> AudioStream:
     elif array.shape[0] < array.shape[1]:
         array = array.T
     starts = range(0, len(array), BLOCK_FRAMES)
-    blocks = (_as_float(array[start : start + BLOCK_FRAMES]) for start in starts)
+    blocks = (as_float(array[start : start + BLOCK_FRAMES]) for start in starts)
     return AudioStream(round(float(sample_rate)), array.shape[1], blocks)
 
 
-def _as_float(block: np.ndarray) -> Samples:
+def as_float(block: np.ndarray) -> Samples:
     """A float32 copy. Integers are read as PCM that fills their type, up to 32 bits."""
     with np.errstate(over="ignore"):
         samples = np.array(block, np.float32, order="C")
@@ -124,18 +125,40 @@ def _mixed_down(stream: AudioStream) -> Iterator[Samples]:
     if stream.channels == 1:
         yield from (block[:, 0] for block in stream.blocks)
         return
-    weights = np.full(stream.channels, 1 / stream.channels, np.float32)
-    for index, block in enumerate(stream.blocks):
-        mix = block @ weights
-        if mix @ mix < 0.02 * np.vdot(block, block) / stream.channels:
-            products = block.T @ block
-            loudest = products.diagonal().argmax()
-            signs = np.where(products[loudest] < 0, -1, 1).astype(np.float32)
-            weights = signs * weights[loudest]
-            fade = np.linspace(0 if index else 1, 1, min(len(mix), 512), dtype=np.float32)
-            before, mix = mix, block @ weights
-            mix[: len(fade)] += (1 - fade) * (before - mix)[: len(fade)]
+    weights = mean = np.full(stream.channels, 1 / stream.channels, np.float32)
+    heard = False
+    for block in stream.blocks:
+        mix = block @ mean
+        if weights is not mean or _cancelled(block, mix).any():
+            for start in range(0, len(block), _PIECE):
+                piece, before = block[start : start + _PIECE], weights
+                weights = _polarities(piece, before, mean)
+                # Fading from the old weights avoids a click.
+                fade = np.linspace(0 if heard else 1, 1, len(piece), dtype=np.float32)
+                mix[start : start + _PIECE] = fade * (piece @ weights) + (1 - fade) * (
+                    piece @ before
+                )
+                heard = heard or bool(piece.any())
+        heard = heard or bool(mix.any())
         yield mix
+
+
+def _cancelled(block: Samples, mix: Samples) -> np.ndarray:
+    """For each piece of a block, whether mixing lost nearly all its energy."""
+    pieces = 1 if len(mix) % _PIECE else len(mix) // _PIECE
+    kept, given = (np.vecdot(rows, rows) for rows in (x.reshape(pieces, -1) for x in (mix, block)))
+    return kept < 0.02 * given / block.shape[1]
+
+
+def _polarities(piece: Samples, weights: Samples, mean: Samples) -> Samples:
+    """The plain mean if it is louder than ``weights`` give; other signs if both cancel."""
+    products = piece.T @ piece
+    if mean @ products @ mean > weights @ products @ weights:
+        weights = mean
+    if _cancelled(piece, piece @ weights).any():
+        signs = np.where(products[products.diagonal().argmax()] < 0, -mean, mean)
+        weights = signs if signs[0] > 0 else -signs
+    return weights
 
 
 def _resampled(blocks: Iterator[Samples], rate: int, target_rate: int) -> Iterator[Samples]:

@@ -21,6 +21,7 @@ Samples = NDArray[np.float32]
 
 BLOCK_FRAMES = 1 << 16
 _UNKNOWN_LENGTH = 1 << 62
+_READ_FLAGS = os.O_RDONLY | getattr(os, "O_BINARY", 0)
 # Sizes that encoders leave in a header when they write to a pipe and cannot go back.
 _PLACEHOLDER_SIZES = (range(0x7EFF0000, 0x80010000), range(0xFFFF0000, 1 << 32))
 _CONTAINERS = (
@@ -48,10 +49,15 @@ class _ForwardFile(soundfile.SoundFile):
 def open_audio(path: Path) -> Iterator[AudioStream]:
     """Open ``path``. Damage further in raises :class:`InputError` when it is reached."""
     head = _read_head(path)
+    if head.startswith(b"caff"):
+        _check_caf(path)
     file = None
     if not _is_mpeg(head):
-        with contextlib.suppress(soundfile.SoundFileError, TypeError):
-            file = _ForwardFile(path if os.name == "nt" else os.fsencode(path))
+        with contextlib.suppress(soundfile.SoundFileError):
+            name: int | bytes | Path = path if os.name == "nt" else os.fsencode(path)
+            if path.suffix.lower() == ".raw":  # soundfile would believe this extension.
+                name = os.open(path, _READ_FLAGS)
+            file = _ForwardFile(name)
     if file is not None:
         with file:
             _check_header(path, file)
@@ -97,6 +103,19 @@ def _check_header(path: Path, file: soundfile.SoundFile) -> None:
             raise InputError(f"{path}: truncated: it holds {found} of a stated {stated} bytes")
     if file.format == "OGG" and not _ends_with_whole_page(path):
         raise InputError(f"{path}: truncated: the Ogg stream stops in the middle of a page")
+
+
+def _check_caf(path: Path) -> None:
+    """libsndfile refuses a cut CAF file, and FFmpeg would then read it without a word."""
+    size, end = path.stat().st_size, 8
+    with path.open("rb") as file:
+        while end + 12 <= size:
+            file.seek(end + 4)
+            if (length := int.from_bytes(file.read(8), signed=True)) <= 0:
+                return
+            end += 12 + length
+    if end > size:
+        raise InputError(f"{path}: truncated: it holds {size} of a stated {end} bytes")
 
 
 def _ends_with_whole_page(path: Path) -> bool:
@@ -151,9 +170,6 @@ def _open_ffmpeg(path: Path, head: bytes) -> Iterator[AudioStream]:
             raise InputError(f"{path}: no decoder supports this audio, or its header is damaged")
         pieces = _ffmpeg_pieces(path, container, stream, _stated_seconds(container, stream, head))
         yield AudioStream(codec.sample_rate, codec.channels, _in_blocks(pieces))
-
-
-_READ_FLAGS = os.O_RDONLY | getattr(os, "O_BINARY", 0)
 
 
 def _stated_seconds(container: Any, stream: Any, head: bytes) -> float:

@@ -1,6 +1,9 @@
 """What detection finds in one recording."""
 
-from dataclasses import dataclass
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,3 +29,14 @@ class Analysis:
     duration: float
     sample_rate: int
     start: float = 0.0
+    _describe: Callable[[], list[dict[str, Any]]] | None = field(default=None, repr=False)
+
+    @functools.cached_property
+    def rhythm(self) -> list[dict[str, Any]] | None:
+        """The ``tempo`` and ``template`` that the rhythm decoder used from each ``start`` on.
+
+        None after other decoders. It is worked out when it is first read.
+        """
+        if self._describe is None:
+            return None
+        return [{**part, "start": part["start"] + self.start} for part in self._describe()]

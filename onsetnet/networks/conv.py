@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Sequence
+from typing import Annotated
 
 import torch
 import torch.nn.functional as F
-from pydantic import PositiveFloat, PositiveInt
+from pydantic import Field, PositiveFloat, PositiveInt
 from torch import Tensor, nn
 
 from onsetnet.activation import Activation
@@ -22,10 +23,12 @@ class LocalLevel(nn.Module):
     This makes the network blind to gain, without a statistic of the whole file. The reference is
     a moving maximum smoothed by a shorter moving mean, so it never steps, and never falls below
     the frame's own level. It stops at ``quietest_db``, so that dither is not raised to music.
+    If ``causal``, both look only back, and the reference rises at once.
     """
 
-    def __init__(self, radius: int, range_db: float, quietest_db: float) -> None:
+    def __init__(self, radius: int, range_db: float, quietest_db: float, causal: bool) -> None:
         super().__init__()
+        self.causal = causal
         self.radius = radius
         self.smoothing = radius // 2
         self.context = self.radius + self.smoothing
@@ -35,9 +38,11 @@ class LocalLevel(nn.Module):
     def forward(self, features: Tensor, frames: Tensor) -> Tensor:
         padding = ~valid_mask(frames, features.shape[2])
         loudest = features.amax(3).amax(1).clamp(min=self.quietest)
-        loudest = moving_max(loudest.masked_fill(padding, self.quietest), self.radius, self.radius)
-        floor = moving_mean(loudest, frames, self.smoothing, self.smoothing) - self.range
-        floor = floor.masked_fill(padding, float("inf"))
+        loudest = loudest.masked_fill(padding, self.quietest)
+        loudest = moving_max(loudest, self.radius, 0 if self.causal else self.radius)
+        smooth = moving_mean(loudest, frames, self.smoothing, 0 if self.causal else self.smoothing)
+        reference = torch.maximum(smooth, loudest) if self.causal else smooth
+        floor = (reference - self.range).masked_fill(padding, float("inf"))
         return (features - floor[:, None, :, None]).clamp_(min=0.0).div_(self.range)
 
 
@@ -73,17 +78,21 @@ class _Layer(nn.Module):
         self.register_buffer("basis", basis, persistent=False)
 
     def forward(self, x: Tensor) -> Tensor:
-        weight = self.basis.T @ self.weight if self.differences else self.weight
         if self.training:
-            return self.norm(
-                F.conv2d(x, weight, None, self.stride, self.padding, self.dilation)
-            ).relu_()
-        # Folding the normalisation into the weights saves a pass over the activations.
+            x = F.conv2d(x, self.kernel(), None, self.stride, self.padding, self.dilation)
+            return self.norm(x).relu_()
+        weight, bias = self.folded()
+        return F.conv2d(x, weight, bias, self.stride, self.padding, self.dilation).relu_()
+
+    def kernel(self) -> Tensor:
+        return self.basis.T @ self.weight if self.differences else self.weight
+
+    def folded(self) -> tuple[Tensor, Tensor]:
+        """Weight and bias that include the normalisation, which saves a pass over the data."""
         mean, variance = self.norm.running_mean, self.norm.running_var
         assert mean is not None and variance is not None
         scale = self.norm.weight * torch.rsqrt(variance + self.norm.eps)
-        weight, bias = weight * scale[:, None, None, None], self.norm.bias - mean * scale
-        return F.conv2d(x, weight, bias, self.stride, self.padding, self.dilation).relu_()
+        return self.kernel() * scale[:, None, None, None], self.norm.bias - mean * scale
 
 
 class ConvNet(Activation):
@@ -96,6 +105,7 @@ class ConvNet(Activation):
         channels: The width of the residual layers.
         dilations: One residual layer for each.
         level_seconds, range_db, quietest_db: See :class:`LocalLevel`.
+        causal: Look at no later frame, for live use.
     """
 
     def __init__(
@@ -108,12 +118,15 @@ class ConvNet(Activation):
         ),
         channels: PositiveInt = 48,
         dilations: Sequence[PositiveInt] = (1, 2, 4, 8, 1),
-        dropout: float = 0.1,
+        dropout: Annotated[float, Field(ge=0, lt=1)] = 0.1,
         level_seconds: PositiveFloat = 1.0,
         range_db: PositiveFloat = 80.0,
         quietest_db: float = -70.0,
+        causal: bool = False,
     ) -> None:
-        level = LocalLevel(round(level_seconds * frontend.frame_rate), range_db, quietest_db)
+        level = LocalLevel(
+            round(level_seconds * frontend.frame_rate), range_db, quietest_db, causal
+        )
         layers: list[_Layer] = []
         width, bands = frontend.planes, frontend.bins
         for outputs, frames, height, stride in stem:
@@ -128,9 +141,10 @@ class ConvNet(Activation):
             layers.append(layer)
         blocks = [_Layer(channels, channels, (3, 1), dilation=dilation) for dilation in dilations]
         reach = sum(layer.trim for layer in layers + blocks)
-        super().__init__(context=level.context + reach)
+        super().__init__(context=level.context + reach * (2 if causal else 1))
 
-        self.reach = reach
+        self.causal = causal
+        self.silence = [0, 0, 2 * reach, 0] if causal else [0, 0, reach, reach]
         self.level = level
         self.stem = nn.Sequential(*layers)
         self.dropout = nn.Dropout1d(dropout)
@@ -142,7 +156,7 @@ class ConvNet(Activation):
     def logits(self, features: Tensor, frames: Tensor) -> Tensor:
         """The ``[batch, time]`` log-odds that :meth:`forward` turns into probabilities."""
         # Silence is added once, here, so no later layer has to know where a file ends.
-        x = F.pad(self.level(features, frames), (0, 0, self.reach, self.reach))
+        x = F.pad(self.level(features, frames), self.silence)
         x = self.stem(x.to(self.head.weight.dtype).contiguous(memory_format=torch.channels_last))
         # Channels-last memory lets bands and channels merge without a copy.
         x = x.permute(0, 2, 3, 1).flatten(2)
@@ -150,7 +164,10 @@ class ConvNet(Activation):
             x = x * self.dropout(torch.ones_like(x[:, 0, :, None])).transpose(1, 2)
         x = self.project(x[:, :, None].permute(0, 3, 1, 2))
         for block in self.blocks:
-            x = block(x) + x[:, :, block.trim : -block.trim]
+            skipped = (
+                x[:, :, 2 * block.trim :] if self.causal else x[:, :, block.trim : -block.trim]
+            )
+            x = block(x) + skipped
         return self.head(x[:, :, :, 0].transpose(1, 2))[:, :, 0].float()
 
     def forward(self, features: Tensor, frames: Tensor) -> Tensor:

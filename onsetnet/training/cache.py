@@ -56,7 +56,8 @@ class FeatureCache:
     def __init__(self, folder: Path, frontend: dict[str, Any], labels: LabelOptions) -> None:
         self.folder = folder
         self.labels = labels
-        self.spec = complete_stage("front-end", frontend)
+        options = complete_stage("front-end", frontend)
+        self.spec = {key: value for key, value in options.items() if value is not None}
         self.frontend = build_stage("front-end", frontend)
 
     def example(self, file: LabelledFile, variant: Variant | None = None) -> Example:

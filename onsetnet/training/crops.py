@@ -14,6 +14,7 @@ from torch.utils.data import DataLoader, Dataset
 
 from onsetnet.errors import UsageError
 from onsetnet.evaluation.scores import merge_close
+from onsetnet.io.labels import LabelOptions
 from onsetnet.training.augmentation import Augmentation
 from onsetnet.training.cache import Example, FeatureCache
 from onsetnet.training.loop import Loop
@@ -159,7 +160,8 @@ def fit(run: Run[CropSettings]) -> None:
     cache = FeatureCache(run.cache, model.recipe.frontend, settings.labels)
     validation = [cache.example(file) for file in run.validation]
     recorded = [cache.example(file) for file in run.training]
-    synthetic = [cache.example(file) for file in run.synthetic]
+    plain = FeatureCache(run.cache, model.recipe.frontend, LabelOptions())
+    synthetic = [plain.example(file) for file in run.synthetic]
     for file in run.training:
         variants = settings.augmentation.variants(file.name)
         recorded += [cache.example(file, variant) for variant in variants]

@@ -12,6 +12,7 @@ import torch
 from onsetnet.catalogue import find_recipe
 from onsetnet.errors import InputError, UsageError
 from onsetnet.io.datasets import LabelledFile, read_labelled_folder
+from onsetnet.io.labels import LabelOptions
 from onsetnet.model import OnsetModel
 from onsetnet.modelfile import load_model, read_model_file
 from onsetnet.training.settings import Settings, parse_settings
@@ -74,16 +75,17 @@ def train(
     if settings.init:
         _start_from(settings.init, model)
 
-    training, validation = split_files(_labelled(data), data, settings.split, settings.seed)
-    extra = _labelled(Path(synthetic)) if synthetic else []
+    files = _labelled(data, settings.labels)
+    training, validation = split_files(files, data, settings.split, settings.seed)
+    extra = _labelled(Path(synthetic), LabelOptions()) if synthetic else []
     log.info("training on %d files, validating on %d", len(training + extra), len(validation))
     folder = Path(cache) if cache else output / "cache"
     method.fit(Run(model, settings, training, validation, extra, output, folder))
     return output / MODEL_FILE
 
 
-def _labelled(folder: Path) -> list[LabelledFile]:
-    found = read_labelled_folder(folder)
+def _labelled(folder: Path, options: LabelOptions) -> list[LabelledFile]:
+    found = read_labelled_folder(folder, options)
     if not found.pairs:
         raise InputError(
             f"{folder}: no audio with labels; put NAME.onsets beside each NAME.wav, "

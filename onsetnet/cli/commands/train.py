@@ -8,6 +8,7 @@ from typer import Option
 
 from onsetnet.cli import options
 from onsetnet.cli.console import note, showing_log
+from onsetnet.cli.label_options import Labels
 
 
 def train(
@@ -33,6 +34,7 @@ def train(
     cache: Annotated[
         Path | None, Option(metavar="DIR", help="Keep features here, for other runs to share.")
     ] = None,
+    labels: Labels = None,
     device: options.Device = "auto",
     overrides: options.Overrides = None,
 ) -> None:
@@ -40,9 +42,11 @@ def train(
     from onsetnet.catalogue import DEFAULT_MODEL
     from onsetnet.inference.devices import choose_device
     from onsetnet.io.datasets import read_folds
+    from onsetnet.io.labels import parse_label_options
     from onsetnet.training.run import train as run_training
 
     changes: dict[str, object] = {"max_steps": max_steps, "init": init}
+    changes |= {f"labels.{key}": value for key, value in parse_label_options(labels)}
     if fold is not None:
         changes["split"] = {
             "test_fold": fold,

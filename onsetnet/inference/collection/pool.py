@@ -146,7 +146,7 @@ class _WorkerFailed(OnsetnetError):
 
 
 class _Slot:
-    """A place for one worker process, which is started when it is needed and again after a crash."""
+    """A place for one worker process, started when it is needed and again after a crash."""
 
     def __init__(self, context: Any, arguments: tuple[Any, ...], device: str) -> None:
         self.context, self.arguments, self.device = context, arguments, device

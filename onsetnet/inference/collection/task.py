@@ -50,7 +50,7 @@ class Outcome:
 
     Attributes:
         content: The result file, or the file's row of a table as JSON.
-        stamp, checksum: The input's :func:`file_stamp` and :func:`file_checksum` before it was read.
+        stamp, checksum: What identified the input before it was read.
     """
 
     job: Job

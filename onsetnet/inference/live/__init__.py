@@ -1,0 +1,1 @@
+"""Detection on audio as it arrives."""

@@ -1,0 +1,74 @@
+import io
+import sys
+
+import numpy as np
+import pytest
+
+import onsetnet
+from onsetnet import InputError, OnsetStream, UsageError
+from onsetnet.inference.live.resampler import LiveResampler
+from tests.signals import RATE, clicks, noise, plucks
+
+TIMES = np.array([0.0, 0.304, 0.707, 1.101, 1.47])
+
+
+def streamed(samples, rate, sizes, **options):
+    stream = OnsetStream(rate, **options)
+    blocks = np.split(samples, np.cumsum(sizes)[np.cumsum(sizes) < len(samples)])
+    return np.concatenate([*map(stream.push, blocks), stream.finish()])
+
+
+def test_the_stream_finds_every_peak_that_the_torch_modules_find():
+    samples = plucks(TIMES, 4) + noise(4, level=0.003) + clicks([3.995], 4)
+    expected = onsetnet.detect(samples, sample_rate=RATE, model="conv-causal", threshold=0.001)
+    assert len(expected) > 2 * len(TIMES)
+    np.testing.assert_allclose(
+        streamed(samples, RATE, [5000], threshold=0.001), expected, atol=1e-4
+    )
+
+
+@pytest.mark.parametrize("rate", [8000, RATE, 48000])
+def test_block_sizes_change_nothing(rate):
+    samples = plucks(TIMES, 1.8, rate)
+    whole = streamed(samples, rate, [len(samples)])
+    np.testing.assert_allclose(whole, TIMES, atol=0.015)
+    sizes = np.random.default_rng(0).choice([0, 1, 7, 441, 3000], 1000)
+    np.testing.assert_array_equal(streamed(samples, rate, [1] * 100 + list(sizes)), whole)
+
+
+@pytest.mark.parametrize("rate", [RATE, 44100])
+def test_onsets_are_reported_within_40_ms(rate):
+    times = 0.2 + 0.2513 * np.arange(8)
+    samples, size = clicks(times, 2.4, rate), rate // 2000
+    stream = OnsetStream(rate)
+    reports = [
+        ((start + size) / rate, found)
+        for start in range(0, len(samples), size)
+        for found in stream.push(samples[start : start + size])
+    ]
+    heard, found = np.array(reports).T
+    assert (heard - times).max() <= 0.04
+    assert (heard - found).max() <= stream.latency + size / rate <= 0.04
+
+
+@pytest.mark.parametrize("rate", [8000, 44100, 44101, 96000])
+def test_resampling_has_no_lag(rate):
+    def sine(rate):
+        return np.sin(2 * np.pi * 1000 * np.arange(rate // 4) / rate).astype("f")
+
+    found = LiveResampler(rate, RATE).push(sine(rate))
+    np.testing.assert_allclose(found[50:5400], sine(RATE)[50:5400], atol=3e-3)
+
+
+def test_mistakes():
+    with pytest.raises(UsageError, match="conv looks ahead"):
+        OnsetStream(RATE, model="conv")
+    with pytest.raises(InputError, match="NaN"):
+        OnsetStream(RATE).push([0.0, np.nan])
+
+
+def test_the_command_reads_interleaved_pcm(cli, monkeypatch):
+    pcm = (np.repeat(plucks(TIMES, 1.8, 48000), 3) * 2**15).astype("<i2").tobytes()
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(pcm)))
+    outcome = cli("live", "--rate", 48000, "--channels", 3)
+    np.testing.assert_allclose(np.array(outcome.out.split(), float), TIMES, atol=0.015)

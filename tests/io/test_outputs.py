@@ -1,0 +1,47 @@
+from pathlib import Path
+
+import pytest
+
+from onsetnet.io.outputs import plan_jobs, read_path_list
+
+
+def names(tmp_path, files, inputs):
+    for name in files:
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).touch()
+    return sorted(job.name for job in plan_jobs([tmp_path / name for name in inputs]))
+
+
+@pytest.mark.parametrize(
+    ("files", "inputs", "expected"),
+    [
+        (["a/x.wav", "b/x.wav"], ["."], ["a/x", "b/x"]),
+        (["a/x.wav", "b/x.wav"], ["a/x.wav", "b/x.wav"], ["a/x", "b/x"]),
+        (["a/x.wav", "b/x.wav"], ["a", "b"], ["a/x", "b/x"]),
+        (["a/x.wav", "b/y.wav"], ["a/x.wav", "b/y.wav"], ["x", "y"]),
+        (["a/s/x.wav", "b/s/x.wav"], ["a/s", "b/s"], ["a/s/x", "b/s/x"]),
+        (["x.wav", "x.mp3", "y.WAV"], ["."], ["x.mp3", "x.wav", "y"]),
+        (["a/x.wav", "b/X.mp3"], ["a/x.wav", "b/X.mp3"], ["X.mp3", "x.wav"]),
+        (["x.wav", "x.mp3", "x.wav.mp3"], ["."], ["x.mp3", "x.wav", "x.wav.mp3"]),
+        (["take.1.wav", "take.2.wav"], ["."], ["take.1", "take.2"]),
+        (["a/x.wav"], ["a/x.wav", "a", "a/../a"], ["x"]),
+        (["x.wav", "._x.wav", ".git/y.wav", "notes.txt"], ["."], ["x"]),
+    ],
+)
+def test_no_two_results_share_a_name(tmp_path, files, inputs, expected):
+    assert names(tmp_path, files, inputs) == expected
+
+
+def test_links_are_followed_once(tmp_path):
+    (tmp_path / "in/real").mkdir(parents=True)
+    (tmp_path / "in/real/loop").symlink_to(tmp_path / "in")
+    (tmp_path / "in/alias").symlink_to(tmp_path / "in/real")
+    (tmp_path / "in/self").symlink_to(tmp_path / "in/self")
+    (tmp_path / "in/far").symlink_to(tmp_path / "outside")
+    assert names(tmp_path, ["in/real/x.wav", "outside/y.wav"], ["in"]) == ["far/y", "real/x"]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_path_lists_as_editors_save_them(encoding, tmp_path):
+    (tmp_path / "list").write_bytes('é a.wav\r\n\r\n"b.wav" \rc.wav'.encode(encoding))
+    assert read_path_list(tmp_path / "list") == [Path("é a.wav"), Path("b.wav"), Path("c.wav")]

@@ -1,0 +1,17 @@
+import torch
+
+from onsetnet.frontends.mel import MultiResolutionMel
+from onsetnet.networks.conv import ConvNet
+
+
+def test_folded_normalisation_equals_the_layer_that_was_trained():
+    torch.manual_seed(0)
+    network = ConvNet(MultiResolutionMel(), dropout=0.0)
+    features, frames = 3 * torch.randn(2, 3, 50, 80), torch.tensor([50, 50])
+    network(features, frames)  # Moves the running statistics off their start.
+    for module in network.modules():
+        if isinstance(module, torch.nn.BatchNorm2d):
+            torch.nn.init.normal_(module.bias)
+            module.eval()
+    unfolded = network.logits(features, frames)
+    torch.testing.assert_close(network.eval().logits(features, frames), unfolded, atol=1e-4, rtol=0)

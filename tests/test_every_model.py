@@ -1,0 +1,148 @@
+"""What holds for every shipped model."""
+
+import copy
+import functools
+
+import numpy as np
+import pytest
+import torch
+from torch._subclasses.fake_tensor import FakeTensorMode
+
+from onsetnet import Detector, UsageError
+from onsetnet.catalogue import model_names
+from onsetnet.frames import frame_counts
+from onsetnet.inference import tracing
+from onsetnet.inference.export import export_torchscript
+from onsetnet.io.audio import read_mono
+from onsetnet.modelfile import load_model
+from onsetnet.registry import stage_kinds
+from tests.signals import RATE, clicks, noise, plucks
+
+every_model = pytest.mark.parametrize("name", model_names())
+TIMES = np.array([0.31, 0.803, 1.296, 1.809, 2.302])
+MUSIC = plucks(TIMES, 2.7) + clicks(TIMES, 2.7, level=0.3) + noise(2.7, level=1e-4)
+
+
+@functools.cache
+def detector(name):
+    return Detector(name, device="cpu", workers=0)
+
+
+def assert_same(found, expected):
+    scale = max(expected.activation.max(initial=0), 1e-6)
+    np.testing.assert_allclose(found.activation, expected.activation, atol=2e-3 * scale)
+    np.testing.assert_allclose(found.times, expected.times, atol=1e-3)
+
+
+@every_model
+def test_finds_clear_notes(name):
+    found = detector(name)(MUSIC, sample_rate=RATE)
+    assert np.abs(found[:, None] - TIMES).min(0).max() < 0.03
+    assert len(found) <= 2 * len(TIMES)
+
+
+@every_model
+def test_clicks_have_no_systematic_lag(name):
+    found = detector(name)(clicks(TIMES, 2.7) + noise(2.7, level=1e-3), sample_rate=RATE)
+    errors = found[np.abs(found[:, None] - TIMES).argmin(0)] - TIMES
+    assert abs(errors.mean()) < 0.01
+
+
+@every_model
+def test_silence_and_tiny_inputs(name):
+    inputs = [np.zeros(RATE, "f"), *(noise(1)[:count] for count in (0, 1, 100))]
+    results = dict(detector(name).analyse_each(inputs, sample_rate=RATE))
+    assert len(results[0].times) == len(results[1].times) == 0
+    for result in results.values():
+        assert result.times.dtype == np.float64
+        assert np.isfinite(result.activation).all()
+        assert ((result.times >= 0) & (result.times <= result.duration)).all()
+
+
+@every_model
+def test_a_short_quiet_clip_is_not_changed_by_a_long_loud_neighbour(name):
+    model = detector(name).model
+    loud = torch.from_numpy(read_mono(MUSIC, model.sample_rate, sample_rate=RATE))
+    size = int(1.4 * model.sample_rate) + 7
+    quiet = loud[:size] * 0.05
+    padded = torch.stack([torch.cat([quiet, torch.ones(len(loud) - size)]), loud])
+    lengths = torch.tensor([size, len(loud)])
+    alone = model.finish(model.raw_activation(quiet[None], lengths[:1]), lengths[:1])[0]
+    together = model.finish(model.raw_activation(padded, lengths), lengths)[0]
+    torch.testing.assert_close(
+        together[: len(alone)], alone, atol=2e-3 * float(alone.max()), rtol=0
+    )
+    torch.testing.assert_close(model(padded, lengths)[0], model(quiet[None])[0], atol=1e-3, rtol=0)
+
+
+@every_model
+def test_chunks_give_the_same_result_as_one_pass(name, monkeypatch):
+    model = detector(name).model
+    reach = (model.context + model.alignment) / model.frontend.frame_rate
+    seconds = 2.5 * reach + 3
+    monkeypatch.setattr(tracing, "CHUNK_SECONDS", 2 * seconds)
+    audio = np.resize(MUSIC, round(seconds * RATE)) * np.linspace(0.1, 1, round(seconds * RATE))
+    whole = detector(name).analyse(audio, sample_rate=RATE)
+    monkeypatch.setattr(tracing, "CHUNK_SECONDS", seconds / 3.5)
+    assert_same(detector(name).analyse(audio, sample_rate=RATE), whole)
+
+
+@every_model
+def test_torchscript_agrees_or_is_refused_by_name(name, tmp_path):
+    model = detector(name).model
+    if not model.activation.scriptable:
+        with pytest.raises(UsageError, match=name):
+            export_torchscript(model, tmp_path / "model.pt", name)
+        return
+    export_torchscript(model, tmp_path / "model.pt")
+    module = torch.jit.load(tmp_path / "model.pt")
+    waveform = torch.from_numpy(read_mono(MUSIC, module.sample_rate, sample_rate=RATE))
+    expected = detector(name)(MUSIC, sample_rate=RATE)
+    np.testing.assert_allclose(module(waveform[None])[0], expected, atol=1e-3)
+
+
+def on_fake_cuda(module, mode):
+    module = copy.deepcopy(module)
+    for part in module.modules():
+        for store in (part._parameters, part._buffers):
+            for key, tensor in store.items():
+                if tensor is not None:
+                    with mode:
+                        store[key] = torch.empty(tensor.shape, dtype=tensor.dtype, device="cuda")
+    return module
+
+
+@every_model
+def test_runs_on_fake_cuda_tensors(name):
+    """A tensor left on the CPU fails here, and so does reading a value back from the device."""
+    mode = FakeTensorMode()
+    model = on_fake_cuda(detector(name).model, mode)
+    with mode, torch.no_grad():
+        waveforms = torch.empty(2, model.sample_rate, device="cuda")
+        lengths = torch.empty(2, dtype=torch.long, device="cuda")
+        activation = model.finish(model.raw_activation(waveforms, lengths), lengths)
+        chosen, offsets = model.decoder(activation, frame_counts(lengths, model.hop))
+    assert chosen.device.type == offsets.device.type == "cuda"
+    assert chosen.shape == activation.shape == (2, -(-model.sample_rate // model.hop))
+
+
+@pytest.mark.cuda
+@every_model
+def test_cuda_agrees_with_the_cpu(name):
+    found = Detector(name, device="cuda")(MUSIC, sample_rate=RATE)
+    np.testing.assert_allclose(found, detector(name)(MUSIC, sample_rate=RATE), atol=2e-3)
+
+
+@every_model
+@pytest.mark.parametrize("decoder", stage_kinds("decoder"))
+def test_every_decoder_follows_every_model(name, decoder):
+    activation = torch.from_numpy(music_activation(name))[None]
+    model = load_model(name)
+    model.set_decoder(decoder)
+    found = model.decode(activation, torch.tensor([activation.shape[1] * model.hop]))[0].numpy()
+    assert (np.abs(found[:, None] - TIMES).min(0, initial=1) < 0.05).sum() >= 4
+
+
+@functools.cache
+def music_activation(name):
+    return detector(name).analyse(MUSIC, sample_rate=RATE).activation

@@ -1,0 +1,77 @@
+import shutil
+from pathlib import Path
+
+import mido
+import numpy as np
+import pytest
+
+import onsetnet
+from onsetnet.evaluation.scores import pool, score_onsets
+from onsetnet.io.datasets import read_labelled_folder
+from onsetnet.io.labels import read_labels
+from onsetnet.training.synth import lines, passages
+from onsetnet.training.synth.clip import RATE
+from onsetnet.training.synth.fluidsynth import DRUMS, Note, attack_delay
+from tests.audio_files import visible_files
+
+SOUNDFONT = Path("/usr/share/sounds/sf2/default-GM.sf2")
+
+
+def agreement(folder):
+    pairs = read_labelled_folder(folder).pairs
+    found = onsetnet.Detector().detect_batch(pair.audio for pair in pairs)
+    references = (read_labels(pair.labels) for pair in pairs)
+    return pool(
+        score_onsets(*both, window=0.025, merge=0.03)
+        for both in zip(references, found, strict=True)
+    )
+
+
+@pytest.mark.parametrize("line", [lines.sustained_line, lines.plucked_line, lines.struck_line])
+@pytest.mark.parametrize("seed", range(4))
+def test_sound_begins_at_the_first_label(line, seed):
+    clip = line(2.0, np.random.default_rng(seed))
+    # A consonant may lead its vowel by 15 ms.
+    assert -0.016 < np.flatnonzero(clip.samples)[0] / RATE - clip.onsets[0] < 0.002
+
+
+def test_a_seed_gives_one_labelled_folder(cli, tmp_path):
+    for folder in "ab":
+        assert cli("synth", "-o", tmp_path / folder, "--lines", 6).status == 0
+    assert visible_files(tmp_path / "a") == visible_files(tmp_path / "b")
+    assert agreement(tmp_path / "a").f_measure > 0.85
+
+
+def test_attack_delay_is_where_a_ramp_reaches_a_tenth():
+    ramp = np.clip((np.arange(RATE) / RATE - 0.01) / 0.1, 0, 1)
+    assert attack_delay(ramp) == pytest.approx(0.02, abs=1e-4)
+    assert attack_delay(np.zeros(RATE)) is None
+
+
+def test_midi_notes_follow_tempo_and_programs(tmp_path):
+    track = [
+        mido.MetaMessage("set_tempo", tempo=1_000_000),
+        mido.Message("program_change", program=40),
+        mido.Message("note_on", note=60, velocity=70, time=100),
+        mido.Message("note_on", note=60, velocity=0, time=100),
+        mido.Message("note_on", channel=9, note=22, velocity=50),
+        mido.Message("note_off", channel=9, note=22, time=50),
+    ]
+    mido.MidiFile(ticks_per_beat=100, tracks=[mido.MidiTrack(track)]).save(tmp_path / "a.mid")
+    expected = [Note(1.0, 2.0, 60, 70, 40), Note(2.0, 2.5, 42, 50, DRUMS)]
+    assert passages.read_notes(tmp_path / "a.mid") == expected
+
+
+@pytest.mark.skipif(
+    not (shutil.which("fluidsynth") and SOUNDFONT.exists()),
+    reason="needs FluidSynth and a soundfont",
+)
+def test_rendered_notes_sound_where_they_are_labelled(cli, tmp_path):
+    cli("synth", "-o", tmp_path, "--lines", 0, "--rendered", 8, "--soundfont", SOUNDFONT)
+    score = agreement(tmp_path)
+    assert score.f_measure > 0.8 and abs(np.median(score.errors)) < 0.005
+
+
+def test_rendering_needs_a_soundfont(cli, tmp_path):
+    outcome = cli("synth", "-o", tmp_path, "--rendered", 1)
+    assert outcome.status == 2 and "soundfont" in outcome.err

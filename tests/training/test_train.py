@@ -1,0 +1,196 @@
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+
+import onsetnet
+from onsetnet.io.datasets import LabelledFile, read_labelled_folder
+from onsetnet.io.labels import LabelOptions
+from onsetnet.modelfile import load_model
+from onsetnet.training import crops
+from onsetnet.training.cache import FeatureCache
+from onsetnet.training.settings import Split
+from onsetnet.training.split import split_files
+from onsetnet.training.variants import Variant
+from tests.audio_files import write_collection, write_plucks
+from tests.signals import RATE, clicks, plucks
+
+RECIPE = """
+frontend: {kind: mel, planes: 1, bands: 16}
+activation: {kind: conv, stem: [[8, 3, 4, 4]], channels: 8, dilations: [1]}
+training:
+  max_steps: 60
+  validate_every: 20
+  batch_size: 4
+  crop_seconds: 1.0
+  learning_rate: 0.03
+  split: {validation_share: 0.4}
+  augmentation: {copies: 1}
+"""
+
+
+@pytest.fixture
+def arguments(tmp_path):
+    write_collection(tmp_path / "data", 6, labels=True)
+    (tmp_path / "tiny.yaml").write_text(RECIPE)
+    return ["train", "--config", tmp_path / "tiny.yaml", "--data", tmp_path / "data"]
+
+
+def assert_works(run):
+    found = onsetnet.detect(
+        plucks([0.3, 0.9], 1.5), sample_rate=RATE, model=run / "model.safetensors"
+    )
+    np.testing.assert_allclose(found, [0.3, 0.9], atol=0.025)
+
+
+def history(run):
+    tables = sorted(run.glob("logs/*/metrics.csv"))
+    rows = np.atleast_1d(np.genfromtxt(tables[-1], delimiter=",", names=True))
+    return rows[~np.isnan(rows["val_f_measure"])]
+
+
+def last_weights(run):
+    return torch.load(run / "last.ckpt", weights_only=True)["state_dict"]
+
+
+def test_training_learns_logs_and_stores_the_tuned_threshold(cli, arguments, tmp_path):
+    run = tmp_path / "run"
+    assert cli(*arguments, "-o", run).status == 0
+    assert_works(run)
+    best = max(history(run)[::-1], key=lambda row: row["val_f_measure"])
+    assert load_model(run / "model.safetensors").decoder.threshold == pytest.approx(
+        best["threshold"]
+    )
+    assert list(run.glob("tensorboard/events*"))
+    assert "already trained" in cli(*arguments, "-o", run).err
+    outcome = cli(*arguments, "-o", run, "--set", "training.learning_rate=1e-3")
+    assert outcome.status == 2 and "other training.learning_rate" in outcome.err
+
+
+def test_a_resumed_run_equals_an_unbroken_one(cli, arguments, tmp_path, monkeypatch):
+    cli(*arguments, "-o", tmp_path / "unbroken")
+    step = crops.CropTask.training_step
+
+    def failing(task, batch):
+        if task.global_step == 33:
+            raise ConnectionAbortedError
+        return step(task, batch)
+
+    with monkeypatch.context() as patch, pytest.raises(ConnectionAbortedError):
+        patch.setattr(crops.CropTask, "training_step", failing)
+        cli(*arguments, "-o", tmp_path / "broken")
+    assert "resuming from step 20" in cli(*arguments, "-o", tmp_path / "broken").err
+    torch.testing.assert_close(
+        last_weights(tmp_path / "broken"), last_weights(tmp_path / "unbroken")
+    )
+
+
+def test_early_stopping(cli, arguments, tmp_path):
+    for _ in range(2):
+        cli(*arguments, "-o", tmp_path / "run", "--max-steps", 400, "--set", "training.patience=1")
+        assert len(history(tmp_path / "run")) < 10
+    assert len(list(tmp_path.glob("run/logs/*"))) == 1
+
+
+def test_fine_tuning_starts_from_a_shipped_model(cli, arguments, tmp_path):
+    flags = [
+        "--max-steps",
+        1,
+        "--set",
+        "training.learning_rate=1e-6",
+        "--set",
+        "training.batch_size=2",
+    ]
+    assert (
+        cli("train", "--init", "conv", *arguments[3:], "-o", tmp_path / "run", *flags).status == 0
+    )
+    tuned = load_model(tmp_path / "run/model.safetensors").activation.head.weight
+    assert 0 < (tuned - load_model("conv").activation.head.weight).abs().max() < 1e-4
+
+
+def test_two_processes_train_one_model_and_validate_on_all_files(cli, arguments, tmp_path):
+    data, run = tmp_path / "data", tmp_path / "run"
+    _, validation = split_files(
+        read_labelled_folder(data).pairs, data, Split(validation_share=0.4), 0
+    )
+    # Only the second rank sees this file, in which two of six labels cannot be found.
+    np.savetxt(validation[1].labels, [*np.loadtxt(validation[1].labels), 0.05, 1.45])
+    trainer = {"accelerator": "cpu", "devices": 2, "strategy": "ddp"}
+    command = [sys.executable, "-m", "onsetnet", *arguments, "-o", run]
+    loopback = {
+        "MASTER_ADDR": "127.0.0.1",
+        "GLOO_SOCKET_IFNAME": "lo0" if sys.platform == "darwin" else "lo",
+    }
+    subprocess.run(
+        [*command, "--set", f"training.trainer={json.dumps(trainer)}"],
+        env=os.environ | loopback | {"OMP_NUM_THREADS": "1"},
+        check=True,
+        timeout=240,
+    )
+    assert_works(run)
+    assert history(run)["val_recall"][-1] == pytest.approx(8 / 10)
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        (["--set", "training.lerning_rate=1"], "did you mean 'learning_rate'"),
+        (["--set", "training.split.folds=1"], "unknown key 'split.folds'"),
+        (["--set", "training.trainer.accelerator=abacus"], "abacus"),
+        (["--device", "cuda:99"], "not available"),
+        (["--init", "conv"], "do not fit"),
+    ],
+)
+def test_wrong_usage_gets_a_last_line_that_says_why(flags, cause, cli, arguments, tmp_path):
+    outcome = cli(*arguments, "-o", tmp_path / "run", *flags)
+    assert outcome.status == 2 and cause in outcome.err.splitlines()[-1]
+
+
+@pytest.mark.parametrize(("scale", "cause"), [(1000, "milliseconds"), (RATE, "samples")])
+def test_labels_in_the_wrong_unit_stop_training(scale, cause, cli, arguments, tmp_path):
+    labels = tmp_path / "data/part0/002.onsets"
+    np.savetxt(labels, np.loadtxt(labels) * scale)
+    outcome = cli(*arguments, "-o", tmp_path / "run")
+    assert outcome.status == 1 and str(labels) in outcome.err and cause in outcome.err
+
+
+def test_splits_are_by_file_and_the_test_fold_is_in_neither(tmp_path):
+    files = [LabelledFile(f"sub/{n}", Path(f"{n}.wav"), Path(f"{n}.onsets")) for n in range(20)]
+    (tmp_path / "splits").mkdir()
+    for fold in range(2):
+        (tmp_path / f"splits/{fold}.fold").write_text(f"{2 * fold}\n{2 * fold + 1}.wav\nabsent\n")
+    folds = Split(test_fold=0, validation_fold=1)
+    assert split_files(files, tmp_path, folds, 0) == (files[4:], files[2:4])
+    first, again, other = (split_files(files, tmp_path, Split(), seed) for seed in (0, 0, 1))
+    assert first == again != other
+    assert len(first[1]) == 3 and sorted(first[0] + first[1], key=files.index) == files
+
+
+def test_the_cache_notices_changed_audio_and_settings(tmp_path):
+    audio = write_plucks(tmp_path / "a.wav", [0.2], 1.0, labels=True)
+    file = LabelledFile("a", audio, audio.with_suffix(".onsets"))
+
+    def example(**options):
+        return FeatureCache(tmp_path / "cache", {"kind": "mel", **options}, LabelOptions()).example(
+            file
+        )
+
+    first = example()
+    written = first.path.stat().st_mtime_ns
+    assert example(bands=80).path.stat().st_mtime_ns == written
+    assert example(bands=40).features().shape == (3, 101, 40)
+    write_plucks(audio, [0.6], 1.0)
+    assert example().features(50, 70)[0].sum(1).argmax() + 50 in (60, 61, 62)
+    assert first.features()[0].sum(1).argmax() in (20, 21, 22)
+
+
+def test_variants_move_onsets_only_by_their_speed():
+    variant = Variant(seed=1, speed=1.25, reverberant=True, noisy=True)
+    altered = variant.apply(clicks([1.0], 2), RATE)
+    assert len(altered) == 1.6 * RATE
+    assert np.argmax(np.abs(altered) > 0.1) / RATE == pytest.approx(0.8, abs=0.001)
