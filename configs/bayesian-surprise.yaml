@@ -1,6 +1,6 @@
 version: 1
 description: Surprise at transient peaks in note bands (Holonowicz and Herrera)
-frontend: {kind: samples, window: 1472}
+frontend: {kind: samples, window: 1600}
 activation: {kind: bayesian-surprise}
 decoder: peaks
 decoders:

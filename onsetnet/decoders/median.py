@@ -66,7 +66,9 @@ class Median(Decoder):
     def forward(self, activation: Tensor, frames: Tensor) -> tuple[Tensor, Tensor]:
         values = self.post_process(activation, frames)
         above = values >= self.threshold + self.weight * self.local_level(values, frames)
-        return local_maxima(values, frames, self.radius) & above, peak_offsets(values)
+        # Among standardized values, the padding's zeros could be a peak.
+        peaks = local_maxima(values, frames, self.radius) & valid_mask(frames, values.shape[1])
+        return peaks & above, peak_offsets(values)
 
     def post_process(self, activation: Tensor, frames: Tensor) -> Tensor:
         """Compression, normalisation, removal of the mean, and smoothing (section IV-A)."""

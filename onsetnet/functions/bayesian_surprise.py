@@ -60,7 +60,7 @@ class BayesianSurprise(DetectionFunction):
         history: PositiveInt = 4,
         drop_filter: bool = True,
         burst_filter: bool = True,
-        flatness: NonNegativeFloat = 0.1,
+        flatness: NonNegativeFloat = 0.13,
     ) -> None:
         # Counts are dropped once they have faded to less than 1e-5, so the memory is finite.
         doublings = max(0, math.ceil(math.log2(math.log(1e-5) / math.log(forgetting))))
@@ -117,11 +117,15 @@ class BayesianSurprise(DetectionFunction):
         return beta_surprise(1 + counts[:, :, 0], 1 + counts[:, :, 1])
 
     def rising(self, transients: Tensor) -> Tensor:
-        """Whether no frame of the history has more bands above their recent mean than this one."""
+        """Whether the number of bands above their recent mean is highest here, not in the history.
+
+        Whichever Beta-Binomial model fits, its likelihood of an increase grows with that number,
+        so no model is chosen. "Here" is two frames back and one ahead, as the spikes blur time.
+        """
         sums = F.pad(transients, (0, 0, self.history, 0)).unfold(1, self.history, 1).sum(3)
         above = (transients * self.history > sums[:, :-1]).sum(2).to(transients.dtype)
-        above = moving_max(above, 1, 1)
-        return (above > 0) & (above >= moving_max(above, self.history, 0))
+        near = moving_max(above, 2, 1)
+        return (near > 0) & (near >= moving_max(above, self.history + 1, 0))
 
     def burst_flatness(self, surprise: Tensor) -> Tensor:
         """Eq. 15. Band by band, a coin shows heads if S_M peaks in this frame or the next."""

@@ -33,4 +33,6 @@ class PhaseDeviation(DetectionFunction):
         self.register_buffer("weights", audible / audible.sum(), persistent=False)
 
     def forward(self, features: Tensor, frames: Tensor) -> Tensor:
-        return (phase_deviations(features) * magnitudes(features) ** self.weighting) @ self.weights
+        # Below -140 dB a bin holds only rounding errors.
+        sizes = (magnitudes(features) - 1e-7).relu_().pow_(self.weighting)
+        return (phase_deviations(features) * sizes) @ self.weights
