@@ -108,6 +108,7 @@ def _json(analysis: "Analysis", source: str, unit: str) -> bytes:
             "unit": unit,
             "onsets": _positions(analysis, unit),
             "strengths": _strengths(analysis),
+            **({} if analysis.rhythm is None else {"rhythm": analysis.rhythm}),
         }
     )
 

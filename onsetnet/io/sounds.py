@@ -109,6 +109,9 @@ def _exact_subtype(source: Path) -> str:
 
 def _write(path: Path, blocks: Iterable[Samples], like: AudioStream, subtype: str) -> None:
     container = _FORMATS[path.suffix.lower()]
+    # libsndfile crashes on what Vorbis cannot encode.
+    if container == "OGG" and (like.sample_rate > 192_000 or like.channels > 255):
+        raise OutputError(f"{path}: Ogg ends at 192 kHz and 255 channels; choose WAV")
     allowed = (name for name in (subtype, "PCM_24") if soundfile.check_format(container, name))
     chosen = next(allowed, None)
     settings = (like.sample_rate, like.channels, chosen)

@@ -64,6 +64,13 @@ def test_clicks_change_only_the_moment_after_each_onset(cli):
     assert not changed[~expected].any() and changed[expected].mean() > 0.99
 
 
+@pytest.mark.parametrize("target", ["out.ogg", "out.mp3"])
+def test_a_rate_that_the_format_cannot_hold(cli, target):
+    soundfile.write("fast.wav", np.zeros(4 * 384_000), 384_000)
+    outcome = cli("clicks", "fast.wav", "-o", target, "--onsets", "starts.txt")
+    assert outcome.status == 1 and f"onsetnet: {target}: " in outcome.err
+
+
 def test_clicks_at_detected_onsets(cli):
     assert cli("clicks", "notes.wav", "-o", "out.flac", *MODEL).status == 0
     added = soundfile.read("out.flac")[0] - soundfile.read("notes.wav")[0]

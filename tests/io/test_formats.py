@@ -1,4 +1,5 @@
 import csv
+import dataclasses
 import io
 import json
 import os
@@ -97,6 +98,13 @@ def test_midi_notes_end_before_the_next_and_follow_the_strengths():
 def test_file_names_stay_text_in_csv(source, cell):
     text = format_result(analysis([0.5]), format="csv", source=source).decode()
     assert [row["file"] for row in csv.DictReader(io.StringIO(text))] == [cell]
+
+
+def test_json_has_the_rhythm_only_after_the_rhythm_decoder():
+    parts = [{"start": 0.0, "tempo": 120.0, "template": [1.0]}]
+    rhythmic = dataclasses.replace(analysis([0.5]), _describe=lambda: parts)
+    assert json.loads(format_result(rhythmic, format="json"))["rhythm"] == parts
+    assert "rhythm" not in json.loads(format_result(analysis([0.5]), format="json"))
 
 
 def test_a_name_that_is_not_utf8_gives_valid_json():
