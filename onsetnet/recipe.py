@@ -105,7 +105,9 @@ def read_recipe(path: Path) -> Recipe:
 def recipe_yaml(recipe: Recipe) -> str:
     """The text that :func:`read_recipe` reads back."""
     content = recipe.model_dump(mode="json", exclude_none=True)
-    return yaml.safe_dump(content, sort_keys=False, default_flow_style=None, width=100)
+    return yaml.safe_dump(
+        content, sort_keys=False, default_flow_style=None, width=100, allow_unicode=True
+    )
 
 
 def _parse_yaml(text: str | bytes, source: str | Path) -> Any:

@@ -48,7 +48,7 @@ def best_time(function: Callable[[], object], repeats: int = 5) -> float:
 
 
 def watched(*arguments: object) -> tuple[float, float]:
-    """Seconds, and the peak in MB of the command's processes together, shared pages counted once."""
+    """Seconds, and the peak in MB of all the command's processes; shared pages count once."""
     start, peak = time.perf_counter(), 0
     process = psutil.Popen([*COMMAND, *map(str, arguments)])
     while process.poll() is None:

@@ -1,8 +1,9 @@
 """Options that several commands share, so that they read the same everywhere."""
 
+from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 Model = Annotated[
     str, Option(metavar="NAME|FILE", help="A name from `onsetnet models`, or a model file.")
@@ -24,3 +25,21 @@ Device = Annotated[
 ]
 Window = Annotated[float, Option(help="A detection within this many seconds can be a hit.")]
 Merge = Annotated[float, Option(help="References within this many seconds count as one.")]
+Labels = Annotated[
+    list[str] | None,
+    Option(
+        "--labels",
+        metavar="KEY=VALUE",
+        help="How to read label files: column, tier, unit, rate, decimal, encoding or suffix. "
+        "Repeatable.",
+    ),
+]
+LabelledFolder = Annotated[Path, Argument(metavar="DIR", help="Audio with its label files.")]
+Recording = Annotated[Path, Argument(metavar="AUDIO", help="An audio file.")]
+Onsets = Annotated[
+    Path | None, Option(metavar="FILE", help="Take the onsets from this file instead of a model.")
+]
+MinInterval = Annotated[float, Option(help="The least seconds between two onsets.")]
+Backtrack = Annotated[
+    bool, Option("--backtrack", help="Move onsets back to the last minimum of energy.")
+]

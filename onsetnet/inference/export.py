@@ -34,7 +34,9 @@ class _ActivationOnly(nn.Module):
                 module.blocked = False  # A loop over blocks would fix the length.
 
     def forward(self, waveforms: Tensor, lengths: Tensor) -> Tensor:
-        return self.model.finish(self.model.raw_activation(waveforms, lengths), lengths)
+        # torch.export takes no dimension to be 0 or 1, so there are always two frames more.
+        padded = nn.functional.pad(waveforms, (0, 2 * self.model.hop))
+        return self.model.finish(self.model.raw_activation(padded, lengths), lengths)[:, :-2]
 
 
 def export_program(model: OnsetModel, path: Path, name: str = "this model") -> None:

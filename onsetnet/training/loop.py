@@ -10,7 +10,7 @@ from typing import Any
 
 import lightning
 import torch
-from lightning.pytorch.callbacks import Callback, EarlyStopping
+from lightning.pytorch.callbacks import Checkpoint, EarlyStopping
 from lightning.pytorch.loggers import CSVLogger, Logger, TensorBoardLogger
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
 from lightning.pytorch.utilities.warnings import PossibleUserWarning
@@ -25,26 +25,25 @@ from onsetnet.training.task import OnsetTask
 CHECKPOINT_FILE = "last.ckpt"
 CHECKPOINT_VERSION = 1
 # Keys of `training` that may change when a run is resumed.
-_FREE_KEYS = ("max_steps", "patience", "trainer", "workers")
+_FREE_KEYS = ("max_steps", "trainer", "workers")
 
 
-class _Resumable(Callback):
+class _Resumable(Checkpoint):
     """Saves a checkpoint after each epoch, marked with what it was trained from."""
 
     def __init__(self, path: Path, identity: dict[str, Any]) -> None:
         self.path = path
         self.identity = identity
 
-    def on_train_epoch_start(self, trainer: lightning.Trainer, task: Any) -> None:
-        # Here, unlike at an epoch's end, Lightning's counters all say that the last one is over.
-        if trainer.global_step:
-            trainer.save_checkpoint(self.path)
-
-    def on_train_end(self, trainer: lightning.Trainer, task: Any) -> None:
+    def on_train_epoch_end(self, trainer: lightning.Trainer, task: Any) -> None:
         trainer.save_checkpoint(self.path)
 
     def on_save_checkpoint(self, trainer: Any, task: Any, checkpoint: dict[str, Any]) -> None:
-        checkpoint["onsetnet"] = {"version": CHECKPOINT_VERSION, "identity": self.identity}
+        checkpoint["onsetnet"] = {
+            "version": CHECKPOINT_VERSION,
+            "identity": self.identity,
+            "stopped_early": trainer.should_stop,
+        }
 
 
 class Loop:
@@ -54,7 +53,7 @@ class Loop:
         self.run = run
         self.checkpoint = run.output / CHECKPOINT_FILE
         identity = _identity(run)
-        self.steps_done = self._steps_done(identity)
+        self.steps_done, self.stopped_early = self._progress(identity)
         logging.getLogger("lightning.pytorch").setLevel(logging.WARNING)
         logging.getLogger("lightning.fabric").setLevel(logging.WARNING)
         self.trainer = self._make_trainer(run.settings.trainer, identity)
@@ -63,7 +62,8 @@ class Loop:
 
     def fit(self, task: OnsetTask) -> None:
         """Train to ``max_steps``, or until validation stops improving."""
-        if self.steps_done >= self.run.settings.max_steps and task.model_path.is_file():
+        over = self.stopped_early or self.steps_done >= self.run.settings.max_steps
+        if over and task.model_path.is_file():
             log.info("%s is already trained for %d steps", self.run.output, self.steps_done)
             return
         if self.steps_done:
@@ -75,11 +75,11 @@ class Loop:
                 task, ckpt_path=self.checkpoint if self.steps_done else None, weights_only=True
             )
 
-    def _steps_done(self, identity: dict[str, Any]) -> int:
+    def _progress(self, identity: dict[str, Any]) -> tuple[int, bool]:
         if not self.checkpoint.is_file():
             if (self.run.output / MODEL_FILE).exists() and not (self.run.output / "logs").exists():
                 raise UsageError(f"{self.run.output} already holds a model; choose another folder")
-            return 0
+            return 0, False
         try:
             saved = torch.load(self.checkpoint, "cpu", weights_only=True)
             mark = saved["onsetnet"]
@@ -95,7 +95,7 @@ class Loop:
             raise UsageError(
                 f"{self.run.output} holds a run with other {changed[0]}; choose another folder"
             )
-        return int(saved["global_step"])
+        return int(saved["global_step"]), mark.get("stopped_early", False)
 
     def _make_trainer(self, device: TrainerSettings, identity: dict[str, Any]) -> lightning.Trainer:
         settings, output = self.run.settings, self.run.output
@@ -104,7 +104,10 @@ class Loop:
             loggers.append(TensorBoardLogger(output, "tensorboard", "", default_hp_metric=False))
         else:
             log.info("for TensorBoard logs too, run in a clone: pip install '.[tensorboard]'")
-        stopping = EarlyStopping("val_f_measure", patience=settings.patience, mode="max")
+        # Not at an epoch's end, which Lightning replays on resuming, without the metric.
+        stopping = EarlyStopping(
+            "val_f_measure", patience=settings.patience, mode="max", check_on_train_epoch_end=False
+        )
         try:
             return lightning.Trainer(
                 **device.model_dump(),
@@ -115,7 +118,6 @@ class Loop:
                 logger=loggers,
                 log_every_n_steps=min(50, settings.validate_every),
                 default_root_dir=output,
-                enable_checkpointing=False,
                 enable_model_summary=False,
                 enable_progress_bar=sys.stderr.isatty(),
                 num_sanity_val_steps=0,

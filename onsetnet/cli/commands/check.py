@@ -3,14 +3,14 @@
 from typer import Exit
 
 from onsetnet.catalogue import DEFAULT_MODEL
-from onsetnet.cli import label_options, options
+from onsetnet.cli import options
 from onsetnet.cli.console import progress
 from onsetnet.errors import InputError
 
 
 def check(
-    data: label_options.LabelledFolder,
-    labels: label_options.Labels = None,
+    data: options.LabelledFolder,
+    labels: options.Labels = None,
     model: options.Model = DEFAULT_MODEL,
     device: options.Device = "auto",
 ) -> None:

@@ -6,17 +6,17 @@ from typing import Annotated
 from typer import Option
 
 from onsetnet.catalogue import DEFAULT_MODEL
-from onsetnet.cli import label_options, options
+from onsetnet.cli import options
 from onsetnet.cli.console import note
 
 
 def clicks(
-    audio: label_options.Recording,
+    audio: options.Recording,
     output: Annotated[
         Path, Option("-o", "--output", metavar="FILE", help="wav, flac, aiff, w64, ogg or mp3.")
     ],
-    onsets: label_options.Onsets = None,
-    labels: label_options.Labels = None,
+    onsets: options.Onsets = None,
+    labels: options.Labels = None,
     model: options.Model = DEFAULT_MODEL,
     decoder: options.Decoder = None,
     threshold: options.Threshold = None,

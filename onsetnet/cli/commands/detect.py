@@ -33,14 +33,12 @@ def detect(
         ),
     ] = "txt",
     unit: Annotated[str, Option(metavar="U", help="seconds, samples or frames.")] = "seconds",
-    min_interval: Annotated[float, Option(help="The least seconds between two onsets.")] = 0.0,
+    min_interval: options.MinInterval = 0.0,
     silence: Annotated[
         float | None, Option(metavar="DB", help="Drop onsets below this level, such as -60.")
     ] = None,
     delay: Annotated[float, Option(help="Seconds to add to every time.")] = 0.0,
-    backtrack: Annotated[
-        bool, Option("--backtrack", help="Move onsets back to the last minimum of energy.")
-    ] = False,
+    backtrack: options.Backtrack = False,
     start: Annotated[float, Option(help="Report onsets from this second on.")] = 0.0,
     end: Annotated[float | None, Option(help="Report onsets before this second.")] = None,
     channel: Annotated[int | None, Option(help="Use one channel, counted from 0.")] = None,

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from onsetnet.cli import label_options, options
+from onsetnet.cli import options
 from onsetnet.cli.console import complain, note
 from onsetnet.errors import UsageError
 
@@ -23,7 +23,7 @@ def evaluate(
     report: Annotated[
         Path | None, Option(metavar="FILE", help="Also write a self-contained HTML page.")
     ] = None,
-    labels: label_options.Labels = None,
+    labels: options.Labels = None,
     detection_labels: Annotated[
         list[str] | None, Option(metavar="KEY=VALUE", help="As --labels, for the detections.")
     ] = None,

@@ -6,17 +6,17 @@ from typing import Annotated
 from typer import Option
 
 from onsetnet.catalogue import DEFAULT_MODEL
-from onsetnet.cli import label_options, options
+from onsetnet.cli import options
 from onsetnet.errors import UsageError
 
 
 def plot(
-    audio: label_options.Recording,
+    audio: options.Recording,
     output: Annotated[Path, Option("-o", "--output", metavar="FILE", help="png, svg, pdf or jpg.")],
     references: Annotated[
         Path | None, Option(metavar="FILE", help="Labels, to show hits, misses and false alarms.")
     ] = None,
-    labels: label_options.Labels = None,
+    labels: options.Labels = None,
     window: options.Window = 0.05,
     merge: options.Merge = 0.0,
     start: Annotated[float, Option(help="Show the recording from this second on.")] = 0.0,

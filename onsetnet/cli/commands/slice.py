@@ -6,21 +6,19 @@ from typing import Annotated
 from typer import Option
 
 from onsetnet.catalogue import DEFAULT_MODEL
-from onsetnet.cli import label_options, options
+from onsetnet.cli import options
 from onsetnet.cli.console import note
 
 
 def slice(
-    audio: label_options.Recording,
+    audio: options.Recording,
     output: Annotated[
         Path, Option("-o", "--output", metavar="DIR", help="Write NAME_0001.wav and so on here.")
     ],
-    min_interval: Annotated[float, Option(help="The least seconds between two onsets.")] = 0.0,
-    backtrack: Annotated[
-        bool, Option("--backtrack", help="Cut at the last minimum of energy before each onset.")
-    ] = False,
-    onsets: label_options.Onsets = None,
-    labels: label_options.Labels = None,
+    min_interval: options.MinInterval = 0.0,
+    backtrack: options.Backtrack = False,
+    onsets: options.Onsets = None,
+    labels: options.Labels = None,
     model: options.Model = DEFAULT_MODEL,
     decoder: options.Decoder = None,
     threshold: options.Threshold = None,

@@ -8,7 +8,6 @@ from typer import Option
 
 from onsetnet.cli import options
 from onsetnet.cli.console import note, showing_log
-from onsetnet.cli.label_options import Labels
 
 
 def train(
@@ -34,7 +33,7 @@ def train(
     cache: Annotated[
         Path | None, Option(metavar="DIR", help="Keep features here, for other runs to share.")
     ] = None,
-    labels: Labels = None,
+    labels: options.Labels = None,
     device: options.Device = "auto",
     overrides: options.Overrides = None,
 ) -> None:

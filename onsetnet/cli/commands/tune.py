@@ -6,13 +6,13 @@ from typing import Annotated
 from typer import Exit, Option
 
 from onsetnet.catalogue import DEFAULT_MODEL
-from onsetnet.cli import label_options, options
+from onsetnet.cli import options
 from onsetnet.cli.console import complain, note, progress
 from onsetnet.errors import InputError, UsageError
 
 
 def tune(
-    data: label_options.LabelledFolder,
+    data: options.LabelledFolder,
     output: Annotated[
         Path, Option("-o", "--output", metavar="FILE", help="The tuned model, NAME.safetensors.")
     ],
@@ -20,7 +20,7 @@ def tune(
     decoder: options.Decoder = None,
     window: options.Window = 0.05,
     merge: options.Merge = 0.0,
-    labels: label_options.Labels = None,
+    labels: options.Labels = None,
     device: options.Device = "auto",
 ) -> None:
     """Find the best threshold or alpha for your labels."""
