@@ -4,5 +4,7 @@ KINDS = {
     "stft": "stft:Stft",
     "constant-q": "constant_q:ConstantQ",
     "mel": "mel:MultiResolutionMel",
+    "resonators": "resonators:Resonators",
     "samples": "samples:Samples",
+    "planes": "planes:Planes",
 }

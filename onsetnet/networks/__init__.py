@@ -2,4 +2,6 @@
 
 KINDS = {
     "conv": "conv:ConvNet",
+    "single-net": "single_net:SingleNet",
+    "multi-net": "multi_net:MultiNet",
 }

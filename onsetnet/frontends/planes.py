@@ -1,0 +1,89 @@
+"""The input planes of Lacoste and Eck 2007 (section 3.1), alone or combined."""
+
+from collections.abc import Sequence
+from typing import Annotated, Literal
+
+import torch
+import torch.nn.functional as F
+from pydantic import BaseModel, ConfigDict, Field, PositiveFloat, PositiveInt
+from torch import Tensor, nn
+
+from onsetnet.frontends.base import Frontend
+from onsetnet.frontends.constant_q import ConstantQ
+from onsetnet.frontends.phase import PhaseDifferences
+from onsetnet.frontends.stft import Stft
+
+
+class Plane(BaseModel):
+    """One plane in a recipe.
+
+    Attributes:
+        kind: ``stft`` and ``constant-q`` are natural logarithms of magnitude.
+        window: The Hamming window in samples; for ``constant-q``, the longest one.
+        bins_per_octave, min_frequency, max_frequency: For ``constant-q`` only.
+    """
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    kind: Literal["stft", "constant-q", "phase-acceleration", "phase-difference"] = "constant-q"
+    window: Annotated[int, Field(ge=2)] = 660
+    bins_per_octave: PositiveInt = 48
+    min_frequency: PositiveFloat = 110.0
+    max_frequency: PositiveFloat = 10000.0
+
+    def build(self, sample_rate: int, hop: int) -> Frontend:
+        """The front-end that computes this plane."""
+        if self.kind == "stft":
+            return Stft(
+                sample_rate=sample_rate,
+                hop=hop,
+                window=self.window,
+                taper="hamming",
+                output="log-magnitude",
+            )
+        if self.kind == "constant-q":
+            return ConstantQ(
+                sample_rate=sample_rate,
+                hop=hop,
+                taper="hamming",
+                output="log-magnitude",
+                **self.model_dump(exclude={"kind"}),
+            )
+        over_time = self.kind == "phase-acceleration"
+        return PhaseDifferences(
+            sample_rate=sample_rate, hop=hop, window=self.window, over_time=over_time
+        )
+
+
+class Planes(Frontend):
+    """Several planes on one frame grid. Those with fewer bins than the tallest end in zeros.
+
+    Attributes:
+        heights: The number of real bins in each plane.
+        is_phase: For each plane, whether it holds radians and not log magnitudes.
+    """
+
+    def __init__(
+        self,
+        *,
+        sample_rate: PositiveInt = 22050,
+        hop: PositiveInt = 110,
+        planes: Annotated[Sequence[Plane], Field(min_length=1)] = (Plane(),),
+    ) -> None:
+        parts = [plane.build(sample_rate, hop) for plane in planes]
+        heights = [part.bins for part in parts]
+        span = max(part.span for part in parts)
+        super().__init__(
+            sample_rate=sample_rate, hop=hop, span=span, planes=len(parts), bins=max(heights)
+        )
+        self.parts = nn.ModuleList(parts)
+        self.heights = heights
+        self.is_phase = [isinstance(part, PhaseDifferences) for part in parts]
+
+    def transform(self, signal: Tensor) -> Tensor:
+        planes: list[Tensor] = []
+        for part in self.parts:
+            start = self.span // 2 - part.span // 2
+            plane = part.transform(signal.narrow(1, start, signal.shape[1] - self.span + part.span))
+            planes.append(F.pad(plane, (0, self.bins - part.bins)))
+        return torch.cat(planes, 1)

@@ -1,0 +1,92 @@
+"""Training MULTI-NET: each member as a SINGLE-NET, then the network that merges them."""
+
+from dataclasses import replace
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from onsetnet.errors import InputError, UsageError
+from onsetnet.io.datasets import LabelledFile
+from onsetnet.model import OnsetModel
+from onsetnet.modelfile import read_model_file
+from onsetnet.networks.multi_net import MultiNet
+from onsetnet.training import patterns
+from onsetnet.training.loop import Loop
+from onsetnet.training.patterns import PatternSettings, PatternShare
+from onsetnet.training.run import MODEL_FILE, Run, log
+
+
+class EnsembleSettings(PatternSettings):
+    """The inherited keys hold for every member and for the merging network.
+
+    Attributes:
+        merger_files: The share of training files that is kept from the members for the merging
+            network, so that it learns how far to trust them on new audio.
+        merger_pattern_share: Its ``pattern_share``; it has one pattern a frame, not ten.
+    """
+
+    merger_files: Annotated[float, Field(gt=0, lt=1)] = 0.3
+    merger_pattern_share: PatternShare = 0.5
+
+
+SETTINGS = EnsembleSettings
+
+
+def divide_files(
+    files: list[LabelledFile], settings: EnsembleSettings
+) -> tuple[list[LabelledFile], list[LabelledFile]]:
+    """The members' files and the merging network's."""
+    if len(files) < 2:
+        raise InputError(
+            "multi-net needs three labelled files: for its members, its merger and validation"
+        )
+    count = min(max(1, round(settings.merger_files * len(files))), len(files) - 1)
+    # Evenly spaced in name order, so that both parts hold every kind of recording.
+    kept = {int(place) for place in (np.arange(count) + 0.5) * len(files) / count}
+    return [f for i, f in enumerate(files) if i not in kept], [files[i] for i in sorted(kept)]
+
+
+def _member_run(run: Run[EnsembleSettings], index: int) -> Run[PatternSettings]:
+    """A run of SINGLE-NET in a folder of its own. Members on equal planes share cached features."""
+    recipe = run.model.recipe
+    options = dict(recipe.activation["members"][index])
+    planes = [recipe.frontend["planes"][plane] for plane in options.pop("planes")]
+    shared = run.settings.model_dump(include=set(PatternSettings.model_fields))
+    settings = PatternSettings(
+        **{**shared, "method": "patterns", "seed": run.settings.seed + index}
+    )
+    stages = {
+        "description": f"Member {index} of a MULTI-NET",
+        "frontend": {**recipe.frontend, "planes": planes},
+        "activation": {**options, "kind": "single-net", "range_db": recipe.activation["range_db"]},
+        "training": settings.model_dump(mode="json"),
+    }
+    model, output = OnsetModel(recipe.model_copy(update=stages)), run.output / f"member-{index}"
+    return Run(model, settings, run.training, run.validation, run.synthetic, output, run.cache)
+
+
+def fit_merger(run: Run[EnsembleSettings], loop: Loop) -> None:
+    """Train the merging network on the training files that the members have not seen."""
+    settings = run.settings.model_copy(update={"pattern_share": run.settings.merger_pattern_share})
+    unseen = divide_files(run.training, settings)[1]
+    log.info("the merging network, on %d files", len(unseen))
+    patterns.fit_last_network(replace(run, settings=settings, training=unseen, synthetic=[]), loop)
+
+
+def fit(run: Run[EnsembleSettings]) -> None:
+    """Train ``run.model``."""
+    network = run.model.activation
+    if not isinstance(network, MultiNet):
+        raise UsageError("the method 'ensemble' trains the activation 'multi-net' only")
+    seen = divide_files(run.training, run.settings)[0]
+    loop = Loop(run)
+    for index, member in enumerate(network.members):
+        log.info("member %d of 0 to %d, on %d files", index, len(network.members) - 1, len(seen))
+        own = _member_run(replace(run, training=seen), index)
+        net = own.model.get_submodule("activation.net")
+        net.load_state_dict(member.state_dict())
+        patterns.fit(own)
+        own.model.load_state_dict(read_model_file(own.output / MODEL_FILE)[1])
+        member.load_state_dict(net.state_dict())
+    fit_merger(run, loop)

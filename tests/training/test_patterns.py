@@ -1,0 +1,109 @@
+import numpy as np
+import pytest
+import torch
+
+import onsetnet
+from onsetnet.modelfile import load_model
+from onsetnet.training import patterns
+from onsetnet.training.conjugate_gradient import PolakRibiere
+from onsetnet.training.whitening import Whitening
+from tests.audio_files import write_collection
+from tests.signals import RATE, plucks
+
+SMALL = [
+    "frontend.planes=[{kind: stft, window: 220}, {window: 440, bins_per_octave: 6}]",
+    "activation.inputs=40",
+    "activation.hidden=[6, 4]",
+    "activation.width=0.05",
+    "training.pattern_share=0.2",
+    "training.batch_size=256",
+    "training.learning_rate=0.05",
+    "training.max_steps=60",
+]
+MEMBERS = "activation.members=[{inputs: 40, width: 0.05}, {planes: [1], inputs: 40, width: 0.04}]"
+
+
+@pytest.fixture
+def train(tmp_path):
+    write_collection(tmp_path / "data", 6, labels=True)
+
+    def run(config, *changes, output="run"):
+        overrides = [*SMALL, *changes]
+        return onsetnet.train(config, tmp_path / "data", tmp_path / output, overrides=overrides)
+
+    return run
+
+
+def assert_learnt(path):
+    found = onsetnet.detect(plucks([0.3, 0.9], 1.5), sample_rate=RATE, model=path)
+    np.testing.assert_allclose(found, [0.3, 0.9], atol=0.025)
+    assert load_model(path).decoder.threshold in patterns.THRESHOLDS
+
+
+@pytest.mark.parametrize("optimiser", ["adam", "conjugate-gradient"])
+def test_single_net_learns_and_goes_on_from_its_checkpoint(train, optimiser):
+    path = train("single-net", f"training.optimiser={optimiser}", "training.max_steps=40")
+    first = path.read_bytes()
+    assert_learnt(train("single-net", f"training.optimiser={optimiser}"))
+    assert torch.load(path.with_name("last.ckpt"))["global_step"] == 60
+    assert path.read_bytes() != first
+
+
+def test_fine_tuning_starts_from_the_given_weights(train):
+    start = train("single-net")
+    changes = [f"training.init={start}", "training.max_steps=1", "training.learning_rate=1e-9"]
+    tuned = train("single-net", *changes, output="tuned")
+    before, after = load_model(start).state_dict(), load_model(tuned).state_dict()
+    torch.testing.assert_close(after, before, atol=1e-3, rtol=1e-3)
+
+
+def test_the_merger_learns_from_files_that_no_member_saw(train, monkeypatch):
+    seen, draw = [], patterns.draw_patterns
+
+    def recording(model, examples, settings):
+        seen.append({example.name for example in examples})
+        return draw(model, examples, settings)
+
+    monkeypatch.setattr(patterns, "draw_patterns", recording)
+    path = train("multi-net", MEMBERS)
+    assert_learnt(path)
+    first, second, merger = seen
+    assert first == second and merger and not first & merger
+    member = load_model(path.parent / "member-1" / path.name).activation.net
+    merged = load_model(path).activation.members[1]
+    torch.testing.assert_close(merged.state_dict(), member.state_dict())
+
+
+@pytest.mark.parametrize(
+    ("config", "changes"),
+    [("single-net", ["training.method=ensemble"]), ("multi-net", ["training.method=patterns"])],
+)
+def test_a_method_refuses_the_other_network(tmp_path, config, changes):
+    write_collection(tmp_path, 3, labels=True)
+    with pytest.raises(onsetnet.UsageError, match="trains the activation"):
+        onsetnet.train(config, tmp_path, tmp_path / "run", overrides=changes)
+
+
+def test_conjugate_gradient_solves_rosenbrock():
+    """Steepest descent needs thousands of steps in this valley."""
+    point = torch.tensor([-1.2, 1.0], dtype=torch.float64, requires_grad=True)
+    optimiser = PolakRibiere([point])
+
+    def closure():
+        optimiser.zero_grad()
+        loss = 100 * (point[1] - point[0] ** 2) ** 2 + (1 - point[0]) ** 2
+        loss.backward()
+        return loss
+
+    for _ in range(80):
+        optimiser.step(closure)
+    assert point.tolist() == pytest.approx([1, 1], abs=1e-3)
+
+
+def test_a_layer_absorbs_the_whitening():
+    torch.manual_seed(0)
+    plain = torch.randn(500, 6) @ torch.randn(6, 6) + 3
+    whitening, layer = Whitening(plain), torch.nn.Linear(6, 2)
+    expected = layer(whitening.apply_(plain.clone()))
+    whitening.fold(layer)
+    torch.testing.assert_close(layer(plain), expected, atol=1e-4, rtol=0)
