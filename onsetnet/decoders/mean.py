@@ -12,7 +12,7 @@ def peak_heights(activation: Tensor, frames: Tensor, radius: int, before: int) -
     # Zeros count beyond the file, which lets a peak in the first frame stand out.
     means = F.avg_pool1d(F.pad(activation, (before, radius)), before + radius + 1, 1)
     normalised = activation - means
-    return normalised * local_maxima(normalised, frames, radius)
+    return normalised.relu() * local_maxima(normalised, frames, radius)
 
 
 class Mean(Decoder):

@@ -1,11 +1,11 @@
 """Accuracy 1 and 2 of tempo estimates (Alonso et al. 2007, section III-A)."""
 
-from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
-from onsetnet.errors import InputError, UsageError
-from onsetnet.io.datasets import choose_label_file, without_audio_suffix
+from onsetnet.errors import InputError
+from onsetnet.evaluation.pairing import pair_files
+from onsetnet.io.datasets import FilesByName, by_name, choose_label_file
 from onsetnet.io.discovery import find_files
 from onsetnet.io.tempi import TEMPO_SUFFIX, read_tempo
 
@@ -27,31 +27,16 @@ def compare_tempi(references: Path, estimates: Path) -> dict[str, Any]:
 
     Files that have no partner or cannot be read are listed, not scored.
     """
-    for path in (references, estimates):
-        if not path.exists():
-            raise InputError(f"{path}: no such file or folder")
-    if references.is_dir() != estimates.is_dir():
-        raise UsageError("give two files or two folders, not one of each")
-    if references.is_dir():
-        expected, found = _by_name(references, estimates), _by_name(estimates, references)
-    else:
-        expected, found = (
-            {_name(Path(references.name)): [references]},
-            {_name(Path(references.name)): [estimates]},
-        )
-    partners = {name: name if name in expected else without_audio_suffix(name) for name in found}
-    partners = {name: partner for name, partner in partners.items() if partner in expected}
-    if not partners:
-        raise InputError(f"no tempo file in {references} shares its name with one in {estimates}")
-
-    files, failures = {}, []
-    for name, partner in sorted(partners.items()):
+    pairing = pair_files(references, estimates, _tempo_files, _tempo_files)
+    files: dict[str, dict[str, Any]] = {}
+    failures = []
+    for name, (expected, found) in pairing.pairs.items():
         try:
-            label = choose_label_file(expected[partner], (".bpm",))
+            label = choose_label_file(expected, (".bpm",))
             reference = read_tempo(label)
             if reference is None:
                 raise InputError(f"{label}: the reference holds no tempo")
-            estimate = read_tempo(choose_label_file(found[name], (TEMPO_SUFFIX,)))
+            estimate = read_tempo(choose_label_file(found, (TEMPO_SUFFIX,)))
         except InputError as error:
             failures.append(str(error))
             continue
@@ -66,16 +51,12 @@ def compare_tempi(references: Path, estimates: Path) -> dict[str, Any]:
         "version": REPORT_VERSION,
         "tolerance": TOLERANCE,
         **{
-            key: sum(row[key] or 0 for row in files.values()) / max(len(files), 1)
+            key: sum(row[key] for row in files.values()) / max(len(files), 1)
             for key in ("accuracy_1", "accuracy_2")
         },
         "files": files,
-        "unpaired_references": [
-            str(p) for name in sorted(expected.keys() - partners.values()) for p in expected[name]
-        ],
-        "unpaired_detections": [
-            str(p) for name in sorted(found.keys() - partners.keys()) for p in found[name]
-        ],
+        "unpaired_references": [str(path) for path in pairing.unpaired_references],
+        "unpaired_detections": [str(path) for path in pairing.unpaired_detections],
         "failures": failures,
     }
 
@@ -86,26 +67,14 @@ def tempo_table(summary: dict[str, Any]) -> str:
     lines = [f"{'':<{width}}  reference  estimate  accuracy 1  accuracy 2"]
     for name, row in summary["files"].items():
         estimate = f"{row['estimate']:.2f}" if row["estimate"] else "none"
-        lines.append(
-            f"{name:<{width}}  {row['reference']:9.2f}  {estimate:>8}  {row['accuracy_1']:10d}  {row['accuracy_2']:10d}"
-        )
+        hits = f"{row['accuracy_1']:10d}  {row['accuracy_2']:10d}"
+        lines.append(f"{name:<{width}}  {row['reference']:9.2f}  {estimate:>8}  {hits}")
     lines.append(
         f"{'mean':<{width + 21}}  {summary['accuracy_1']:10.3f}  {summary['accuracy_2']:10.3f}"
     )
     return "\n".join(lines)
 
 
-def _name(relative: Path) -> str:
-    return relative.with_name(relative.stem.removesuffix(".bpm") or relative.stem).as_posix()
-
-
-def _by_name(folder: Path, other: Path) -> dict[str, list[Path]]:
-    """The tempo files in ``folder``, less those of the ``other`` folder if that lies inside it."""
-    nested = folder.resolve() in other.resolve().parents
-    files = defaultdict(list)
-    for path in find_files(folder, (".bpm", ".txt")):
-        if path.name.lower().endswith((".bpm", TEMPO_SUFFIX)) and not (
-            nested and other.resolve() in path.resolve().parents
-        ):
-            files[_name(path.relative_to(folder))].append(path)
-    return dict(files)
+def _tempo_files(folder: Path) -> FilesByName:
+    paths = find_files(folder, (".bpm", ".txt"))
+    return by_name([p for p in paths if p.name.lower().endswith((".bpm", TEMPO_SUFFIX))], folder)

@@ -10,6 +10,8 @@ from onsetnet.tempo.base import Estimate, TempoEstimator
 from onsetnet.tempo.periodicity import autocorrelation, best_path, power_spectrum, typical
 
 SLOWEST, FASTEST = 50, 240
+# The paper's Λ.
+HARMONICS = 4
 
 
 def peakness(windows: Tensor, real: Tensor) -> Tensor:
@@ -26,31 +28,38 @@ class Alonso(TempoEstimator):
     Args:
         periodicity: The spectral sum (eq. 18), the spectral product (eq. 19), the autocorrelation
             (eq. 20), or their majority, which falls back on the sum.
-        harmonics: The paper's Λ.
     """
 
     tempi: Tensor
     decay: Tensor
+    preference: Tensor
 
-    def __init__(
-        self, frame_rate: float, periodicity: Periodicity = "sum", harmonics: int = 4
-    ) -> None:
+    def __init__(self, frame_rate: float, periodicity: Periodicity = "sum") -> None:
         super().__init__(frame_rate, section=2.0, slowest=SLOWEST - 1.0)
         vote = ["sum", "product", "autocorrelation"]
         self.measures: list[str] = vote if periodicity == "vote" else [periodicity]
         self.length = round(5 * frame_rate)
         # With this transform, bin k is k BPM.
         self.size = round(60 * frame_rate)
-        self.harmonics = max(1, min(harmonics, self.size // 2 // FASTEST))
+        self.harmonics = max(1, min(HARMONICS, self.size // 2 // FASTEST))
         self.lags = round(60 * frame_rate / SLOWEST) + 2
         tempi = torch.arange(SLOWEST, FASTEST + 1)
         self.register_buffer("tempi", tempi, persistent=False)
+        preference = torch.exp(-0.5 * torch.log2(tempi / 120) ** 2)
+        self.register_buffer("preference", preference, persistent=False)
         # The paper's D. Staying costs a little too, or a long file's path could no longer move.
         decay = 0.97 * (0.98 ** (tempi[:, None] - tempi).abs()).clamp(min=0.7)
         self.register_buffer("decay", decay, persistent=False)
 
     def estimate(self, functions: Tensor, frames: Tensor) -> Estimate:
-        results = [self.track(self.fuse(functions, frames, name), frames) for name in self.measures]
+        # Not in the paper: listeners prefer moderate tempi, and a tempo at whose period nothing
+        # ever repeats is only a harmonic of a slower one.
+        repeats = self.fuse(functions.sum(1, keepdim=True), frames, "autocorrelation")
+        weights = self.preference * torch.where(repeats.amax(1, keepdim=True) > 0, 1.0, 0.25)
+        results = [
+            self.track(weights * self.fuse(functions, frames, name), frames)
+            for name in self.measures
+        ]
         if len(results) == 1:
             return results[0]
         by_sum, by_product, by_correlation = results[0], results[1], results[2]

@@ -55,7 +55,7 @@ class TempoEstimator(nn.Module):
         """Whether three peaks stand out, well apart: the fewest that can repeat an interval."""
         radius = max(1, round(0.1 * self.frame_rate))
         heights = peak_heights(function, frames, int(radius), int(radius))
-        return (heights > (0.02 * function.amax(1, keepdim=True)).clamp(min=1e-6)).sum(1) >= 3
+        return (heights > (0.005 * function.amax(1, keepdim=True)).clamp(min=1e-4)).sum(1) >= 3
 
     def windows(self, function: Tensor, frames: Tensor, length: int) -> Tensor:
         """``[batch, sections, length]``: a window around each section, kept inside the file."""

@@ -12,8 +12,8 @@ from onsetnet.tempo.periodicity import autocorrelation, refine_period
 class Ellis(TempoEstimator):
     """Finds the strongest pair of periods in the ratio 1:2 or 1:3. The stronger is the main one.
 
-    Strength is the autocorrelation under a Gaussian on the log of the tempo, centred on 110 BPM
-    with a deviation of 0.9 octaves.
+    Strength is the autocorrelation under a Gaussian on the log of the tempo, centred on 120 BPM
+    with a deviation of 1.4 octaves.
     """
 
     preference: Tensor
@@ -27,8 +27,8 @@ class Ellis(TempoEstimator):
         super().__init__(frame_rate, section=1.5, slowest=slowest)
         self.reach = max(1, round(0.4 * frame_rate))
         lags = torch.arange(max(round(4 * frame_rate), 3 * self.longest + 2))
-        octaves = torch.log2(lags / frame_rate * 110 / 60)
-        self.register_buffer("preference", torch.exp(-0.5 * (octaves / 0.9) ** 2), persistent=False)
+        octaves = torch.log2(lags / frame_rate * 120 / 60)
+        self.register_buffer("preference", torch.exp(-0.5 * (octaves / 1.4) ** 2), persistent=False)
 
     def estimate(self, functions: Tensor, frames: Tensor) -> Estimate:
         function = functions.sum(1)

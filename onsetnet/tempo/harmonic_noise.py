@@ -7,7 +7,7 @@ from torch import Tensor
 # The paper's L, and the hop that gives its overlap of 3L/4.
 LENGTH, HOP = 64, 16
 # The paper's M: the most sinusoids in one band.
-SINUSOIDS = 6
+SINUSOIDS = 4
 # The tracker starts afresh for every RUN steps, WARM_UP steps early. So all runs go side by side,
 # and the result does not depend on where a long file is cut.
 RUN, WARM_UP = 125, 8
@@ -16,11 +16,12 @@ REACH = 2 * LENGTH
 
 
 def overlap_add(frames: Tensor) -> Tensor:
-    """Join ``[rows, count, LENGTH]`` frames that start every ``HOP`` samples."""
-    pieces = frames.unflatten(2, [LENGTH // HOP, HOP])
-    joined = frames.new_zeros(frames.shape[0], frames.shape[1] + LENGTH // HOP - 1, HOP)
-    for index in range(LENGTH // HOP):
-        joined[:, index : index + frames.shape[1]] += pieces[:, :, index]
+    """Join ``[rows, count, length]`` frames that overlap by three quarters."""
+    rows, count, length = frames.shape
+    pieces = frames.unflatten(2, [4, length // 4])
+    joined = frames.new_zeros(rows, count + 3, length // 4)
+    for index in range(4):
+        joined[:, index : index + count] += pieces[:, :, index]
     return joined.flatten(1)
 
 
@@ -33,10 +34,10 @@ def subspace_part(signals: Tensor) -> Tensor:
     padded = F.pad(signals, (before, runs * RUN * HOP - samples + 2 * LENGTH))
     spans = padded.unfold(1, 2 * LENGTH - 1, HOP).unfold(1, WARM_UP + RUN, RUN)[:, :runs]
     basis = torch.eye(LENGTH, 2 * SINUSOIDS, device=signals.device).expand(rows * runs, -1, -1)
+    hankel = signals.new_empty(rows * runs, LENGTH, LENGTH)
     frames = []
     for step in range(WARM_UP + RUN):
-        span = spans[..., step].flatten(0, 1)
-        hankel = span.unfold(1, LENGTH, 1).contiguous()
+        hankel.copy_(spans[..., step].flatten(0, 1).unfold(1, LENGTH, 1))
         # The matrix is symmetric, and this order of the product is the faster one.
         basis = torch.linalg.qr((basis.mT @ hankel).mT).Q
         if step >= WARM_UP:
@@ -47,13 +48,13 @@ def subspace_part(signals: Tensor) -> Tensor:
 
 def fft_part(signals: Tensor) -> Tensor:
     """``[rows, samples]`` rebuilt from the main lobes of its highest spectral peaks."""
-    size = 2 * LENGTH
+    # The hop divides a run of the tracker, so chunks can start at the same places.
+    size, hop = 100, 25
     taper = torch.hann_window(size, device=signals.device)
-    spectra = torch.stft(
-        signals, size, size // 4, window=taper, pad_mode="constant", return_complex=True
-    ).mT
+    spectra = torch.fft.rfft(F.pad(signals, (0, size)).unfold(1, size, hop) * taper)
     magnitudes = spectra.abs()
     peaks = magnitudes * (magnitudes >= F.max_pool1d(magnitudes, 3, 1, 1))
     chosen = torch.zeros_like(peaks).scatter(2, peaks.topk(SINUSOIDS, 2).indices, 1.0)
     lobes = F.max_pool1d(chosen * (peaks > 0), 5, 1, 2)
-    return torch.istft((spectra * lobes).mT, size, size // 4, window=taper, length=signals.shape[1])
+    # The squares of the overlapping tapers sum to 1.5.
+    return overlap_add(torch.fft.irfft(spectra * lobes) * (taper / 1.5))[:, : signals.shape[1]]

@@ -36,9 +36,9 @@ class Profile(nn.Module):
 class AlonsoProfile(Profile):
     """The spectral energy flux of each part of each band."""
 
-    def __init__(self, split: Split, silence: float = 100.0) -> None:
+    def __init__(self, split: Split) -> None:
         frontend = Subbands(split)
-        flux = EnergyFlux(frontend, silence=silence)
+        flux = EnergyFlux(frontend, silence=80.0)
         super().__init__(frontend, flux.context, frontend.alignment)
         self.flux = flux
 

@@ -86,7 +86,7 @@ class Rhythm(Decoder):
         """The observations of eq. 3, and their log-likelihood ratios."""
         if self.fitted:
             heights = peak_heights(activation, frames, self.radius, self.before)
-            return heights, fitted_ratios(heights, frames)
+            return heights, fitted_ratios(heights, activation, frames)
         heights = activation * local_maxima(activation, frames, self.radius)
         return heights, probability_ratios(heights, frames)
 

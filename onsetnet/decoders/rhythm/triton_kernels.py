@@ -5,7 +5,7 @@ pending scores stay in registers as a ring: frame ``t`` has the slot ``(t + SLOT
 """
 
 # Triton reads annotations itself, so run-time arguments have none.
-# ruff: noqa: ANN001, ANN202
+# ruff: noqa: ANN001, ANN201, ANN202
 # mypy: allow-untyped-defs
 
 import torch
