@@ -9,8 +9,8 @@ activation:
 decoder: peaks
 training:
   method: crops
-  max_steps: 7000
-  batch_size: 16
-  crop_seconds: 2.5
+  max_steps: 6000
+  batch_size: 10
+  crop_seconds: 4.0
   learning_rate: 0.004
-  synthetic_share: 0.3
+  synthetic_share: 0.35

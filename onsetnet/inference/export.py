@@ -3,12 +3,12 @@
 import copy
 import warnings
 from pathlib import Path
+from typing import Any
 
 import torch
 from torch import Tensor, nn
 
 from onsetnet.errors import UsageError, first_line
-from onsetnet.frontends.base import Frontend
 from onsetnet.io.atomic import replacing
 from onsetnet.model import OnsetModel
 
@@ -29,8 +29,9 @@ class _ActivationOnly(nn.Module):
     def __init__(self, model: OnsetModel) -> None:
         super().__init__()
         self.model = copy.deepcopy(model).cpu().eval()
-        for module in self.model.modules():
-            if isinstance(module, Frontend):
+        modules: list[Any] = list(self.model.modules())
+        for module in modules:
+            if hasattr(module, "blocked"):
                 module.blocked = False  # A loop over blocks would fix the length.
 
     def forward(self, waveforms: Tensor, lengths: Tensor) -> Tensor:

@@ -11,6 +11,9 @@ from onsetnet.cli.console import note, progress
 def synth(
     output: Annotated[Path, Option("-o", "--output", metavar="DIR", help="The folder to fill.")],
     lines: Annotated[int, Option(min=0, help="How many clips of generated lines.")] = 800,
+    backgrounds: Annotated[
+        int | None, Option(min=0, help="How many clips of hiss and hum. Default: half of --lines.")
+    ] = None,
     rendered: Annotated[
         int | None,
         Option(
@@ -31,15 +34,19 @@ def synth(
 
     if rendered is None:
         rendered = 800 if soundfont or midi else 0
+    if backgrounds is None:
+        backgrounds = lines // 2
+    total = lines + backgrounds + rendered
     clips = synthesise(
         output,
         lines=lines,
+        backgrounds=backgrounds,
         rendered=rendered,
         soundfonts=soundfont or (),
         midi=midi or (),
         seed=seed,
     )
-    with progress("Synthesising", lines + rendered) as advance:
+    with progress("Synthesising", total) as advance:
         for _ in clips:
             advance()
-    note(f"wrote {lines + rendered} clips to {output}")
+    note(f"wrote {total} clips to {output}")

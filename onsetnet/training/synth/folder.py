@@ -14,7 +14,7 @@ from onsetnet.io.discovery import find_files
 from onsetnet.training.synth import passages
 from onsetnet.training.synth.clip import RATE, Clip, as_recorded
 from onsetnet.training.synth.fluidsynth import Instruments, render
-from onsetnet.training.synth.lines import generated_clip
+from onsetnet.training.synth.lines import background_clip, generated_clip
 
 CLIP_SECONDS = 6.0
 _RENDERED_AT_ONCE = 200
@@ -26,12 +26,13 @@ def synthesise(
     output: Path,
     *,
     lines: int,
+    backgrounds: int = 0,
     rendered: int = 0,
     soundfonts: Sequence[Path] = (),
     midi: Sequence[Path] = (),
     seed: int = 0,
 ) -> Iterator[Path]:
-    """Write ``lines`` generated clips and ``rendered`` ones, and yield the path of each."""
+    """Write that many clips of each kind, and yield the path of each."""
     if rendered and not soundfonts:
         raise UsageError("rendered clips need a soundfont")
     for path in (*soundfonts, *midi):
@@ -42,6 +43,9 @@ def synthesise(
         random = np.random.default_rng([seed, 0, index])
         clip = as_recorded(generated_clip(CLIP_SECONDS, random), random)
         yield _write(clip, output / f"line-{seed}-{index:05d}")
+    for index in range(backgrounds):
+        clip = background_clip(CLIP_SECONDS, np.random.default_rng([seed, 2, index]))
+        yield _write(clip, output / f"background-{seed}-{index:05d}")
     for number, soundfont in enumerate(soundfonts):
         indices = range(number, rendered, len(soundfonts))
         random = np.random.default_rng([seed, 1, number])

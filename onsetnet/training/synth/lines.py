@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
 from onsetnet.io.decoding import Samples
-from onsetnet.training.synth.clip import RATE, Clip, log_uniform, time_axis
+from onsetnet.training.synth.clip import RATE, Clip, background, log_uniform, time_axis
 from onsetnet.training.variants import coloured_noise
 
 # Curves that change slowly are computed once in this many samples.
@@ -139,6 +139,20 @@ def generated_clip(seconds: float, random: Generator) -> Clip:
     count = min(len(line.samples) for line in lines)
     levelled = [line.samples[:count] / np.abs(line.samples).max() for line in lines]
     return Clip(np.sum(levelled, 0), [onset for line in lines for onset in line.onsets])
+
+
+def background_clip(seconds: float, random: Generator) -> Clip:
+    """Steady hiss or hum, alone or under one short event, whose end lays the background bare."""
+    samples = background(round(seconds * RATE), random)
+    onsets = []
+    if random.random() < 0.6:
+        event = (plucked_line if random.random() < 0.7 else struck_line)(1.0, random)
+        fade = np.minimum(1, (1.0 - time_axis(RATE)) / random.uniform(0.1, 0.25))
+        start = random.uniform(0, seconds - 2)
+        gain = 10 ** (random.uniform(25, 65) / 20) / np.abs(event.samples).max()
+        _add(samples, event.samples * fade * gain, start)
+        onsets = [start + onset for onset in event.onsets]
+    return Clip(samples * log_uniform(random, 0.01, 0.9) / np.abs(samples).max(), onsets)
 
 
 def _phrasing(
