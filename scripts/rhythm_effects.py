@@ -24,7 +24,7 @@ from onsetnet.io.labels import read_labels
 from onsetnet.model import OnsetModel
 
 SCORING = {"window": 0.05, "merge": 0.03}
-ALPHAS = (0.1, 0.3, 0.5, 0.7)
+ALPHAS = (0.1, 0.3, 0.5, 0.7, 0.85)
 PAPER = {
     "threshold": 0.0,
     "floor": 0.0,
@@ -126,17 +126,15 @@ def main() -> None:
     gains = sorted(
         zip(np.subtract(*by_file[::-1]).tolist(), (f.name for f in sets[1]), strict=True)
     )
-    print(
-        f"\n{sum(g > 0.005 for g, _ in gains)} test files gain, {sum(g < -0.005 for g, _ in gains)} lose, of {len(gains)}"
-    )
+    up, down = (sum(sign * gain > 0.005 for gain, _ in gains) for sign in (1, -1))
+    print(f"\n{up} test files gain and {down} lose, of {len(gains)}")
     print(*(f"{gain:+.3f} {name}" for gain, name in gains[:3] + gains[-3:]), sep="\n")
 
     validation, test = (activations(detector, files, True) for files in sets)
     for decoder, options in ((plain, {}), ("rhythm", kept), ("rhythm", kept | {"threshold": 0.02})):
         tune(decoder, options, validation)
-        print(
-            f"In noise, test fold, {decoder} from {model.recipe.decoder_spec()['threshold']:.2f}: {measure(test):.3f}"
-        )
+        lowest = model.recipe.decoder_spec()["threshold"]
+        print(f"In noise, test fold, {decoder} with threshold {lowest:.2f}: {measure(test):.3f}")
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from onsetnet.decoders.rhythm.intervals import log_intervals
 from onsetnet.decoders.rhythm.observations import fitted_ratios
 from tests.signals import RATE, clicks
 
-PAPER = {"threshold": 0.0, "floor": 0.0, "follow_tempo": False}
+PAPER = {"alpha": 0.5, "threshold": 0.0, "floor": 0.0, "template_span": None}
 
 
 def spikes(frames, length, heights=1.0):
@@ -71,7 +71,7 @@ def test_the_floor_saves_a_strong_onset_off_the_grid():
     beats = list(range(20, 1000, 50))
     activation = cluttered(beats, 1000)
     activation[476] = 0.36
-    options = {"tempo": 120.0, "templates": [[1.0]], "threshold": 0.05}
+    options = {"alpha": 0.5, "tempo": 120.0, "templates": [[1.0]], "threshold": 0.05}
     assert decode(Rhythm(100.0, floor=0.0, **options), activation) == beats
     assert decode(Rhythm(100.0, floor=0.01, **options), activation) == sorted([*beats, 476])
 
@@ -96,7 +96,7 @@ def test_chooses_the_template_that_made_the_rhythm(pattern, template):
 def test_tempo_and_template_change_along_a_file():
     onsets = np.cumsum([10] + [50, 25, 25] * 20 + [22, 44, 66] * 15).tolist()
     activation = spikes(onsets, onsets[-1] + 10)
-    decoder = Rhythm(100.0, floor=0.0, template_span=6.0)
+    decoder = Rhythm(100.0, follow_tempo=True, template_span=6.0)
     used = decoder.describe(activation)
     assert used[0]["tempo"] == pytest.approx(120, abs=1)
     assert used[-1]["tempo"] == pytest.approx(6000 / 66, abs=1)
@@ -105,7 +105,7 @@ def test_tempo_and_template_change_along_a_file():
 
 
 @pytest.mark.parametrize("tempo", ["davies", "ellis", "alonso", 120.0])
-@pytest.mark.parametrize("options", [{}, PAPER, {"observations": "probability"}])
+@pytest.mark.parametrize("options", [{}, PAPER, {"observations": "probability", "alpha": 0.3}])
 def test_sparse_and_short_files_get_their_onsets_and_no_others(tempo, options):
     rest = [*range(10, 400, 50), *range(2510, 2900, 50)]
     cases = [([], 500), ([], 1), ([0], 1), ([230], 500), ([7], 20), (rest, 2900)]
@@ -133,7 +133,7 @@ def test_two_onsets_have_no_tempo_and_are_kept():
 @pytest.mark.parametrize("tempo", ["davies", "ellis", "alonso"])
 def test_batch_neighbours_and_scripting_change_nothing(tempo):
     rows = [cluttered(range(5, n, step), n, n) for n, step in [(380, 43), (170, 31), (40, 60)]]
-    decoder = Rhythm(100.0, tempo=tempo, templates=[[0.5], [0.5, 0.25]], template_span=4.0)
+    decoder = Rhythm(100.0, tempo=tempo, templates=[[0.5], [0.5, 0.25]], follow_tempo=True)
     alone = [decode(decoder, row) for row in rows]
     assert decode(decoder, *rows) == alone
     assert decode(torch.jit.script(decoder), *rows) == alone

@@ -25,7 +25,7 @@ Template = Annotated[list[Annotated[float, Field(gt=0, le=8)]], Field(min_length
 class Rhythm(Decoder):
     """The peaks on the most likely path through an HMM that expects intervals related to the beat.
 
-    The paper's method is ``threshold=0, floor=0, follow_tempo=False, template_span=None``.
+    The paper's method is ``threshold=0, floor=0, template_span=None``.
 
     Args:
         alpha: The weight on rhythm in eq. 18. The observations get ``1 - alpha``.
@@ -36,6 +36,7 @@ class Rhythm(Decoder):
         floor: The share of intervals that have nothing to do with the beat.
         follow_tempo: Use the estimator's tempo curve, not its one tempo for the file.
         template_span: Choose the template anew from this many seconds around each moment.
+            ``None`` chooses one for the file.
         observations: ``probability`` takes a network's output as it is.
         radius, before: As for the ``mean`` decoder.
     """
@@ -51,9 +52,9 @@ class Rhythm(Decoder):
         tempo: str | float = "davies",
         templates: Annotated[list[Template], Field(min_length=1)] = TEMPLATES,
         beta: Annotated[float, Field(ge=1, le=100)] = 18.0,
-        floor: Share = 0.01,
-        follow_tempo: bool = True,
-        template_span: PositiveFloat | None = None,
+        floor: Share = 0.1,
+        follow_tempo: bool = False,
+        template_span: PositiveFloat | None = 12.0,
         observations: Literal["fitted", "probability"] = "fitted",
         radius: PositiveFloat = 0.03,
         before: NonNegativeFloat = 0.09,
