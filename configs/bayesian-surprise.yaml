@@ -4,4 +4,8 @@ frontend: {kind: samples, window: 1600}
 activation: {kind: bayesian-surprise}
 decoder: peaks
 decoders:
-  peaks: {threshold: 0.02, radius: 0.03}
+  peaks: {threshold: 0.029, radius: 0.05}
+  mean: {threshold: 0.021}
+  median: {threshold: 0.029}
+  centroid: {threshold: 0.021}
+  rhythm: {alpha: 0.1, threshold: 0.0105}

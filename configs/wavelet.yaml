@@ -4,4 +4,8 @@ frontend: {kind: samples, window: 512}
 activation: {kind: wavelet}
 decoder: median
 decoders:
-  median: {threshold: 0.12, exponent: 0.5, smoothing: 0.01}
+  median: {threshold: 0.18, weight: 1.25, reach: 0.2, exponent: 0.25, smoothing: 0.01, radius: 0.05}
+  peaks: {threshold: 0.14}
+  mean: {threshold: 0.071}
+  centroid: {threshold: 0.11}
+  rhythm: {alpha: 0.2, threshold: 0.0355}
