@@ -6,7 +6,7 @@
 set -euo pipefail
 midi=${1:?the MIDI folder} output=${2:?the output folder}
 
-onsetnet synth -o "$output" --lines 1400 --backgrounds 600 --rendered 1000 \
+onsetnet synth -o "$output" --lines 1300 --backgrounds 600 --rendered 1800 \
     --soundfont /usr/share/sounds/sf2/FluidR3_GM.sf2 \
     --soundfont /usr/share/sounds/sf3/MuseScore_General_Full.sf3 \
     --midi "$midi/groove" --midi "$midi/freedoom" --midi "$midi/cc0-midis"

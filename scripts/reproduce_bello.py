@@ -26,7 +26,7 @@ Recordings = list[tuple[Samples, NDArray[np.float64]]]
 Point = tuple[float, float]
 
 RATE = 22050
-THRESHOLDS = [0.0, *np.geomspace(0.002, 0.9, 30)]
+THRESHOLDS = [0.0, *np.geomspace(0.001, 0.9, 30)]
 # For each model: the paper's optimal point as (true %, false %), and what restores its equation.
 PAPER = {
     "ica-surprise": ((90.6, 4.7), ["activation.lag=0"]),
@@ -35,7 +35,12 @@ PAPER = {
     "phase-deviation": ((81.8, 5.6), ["activation.weighting=0"]),
     "wavelet": ((79.9, 8.3), ["activation.lag=0", "activation.emphasis=0"]),
 }
-PAPER_PICKER = "decoders.median={standardize: true, smoothing: 0.01, weight: 1, reach: 0.1}"
+# The paper tuned its peak-picking for each function, so each gets the best of these.
+PICKERS = [
+    f"decoders.median={{standardize: {standardize}, smoothing: {smoothing}}}"
+    for standardize in (True, False)
+    for smoothing in (0.007, 0.014)
+]
 VARIANTS = {
     "`spectral-difference`, median threshold": [],
     "`spectral-difference`, fixed threshold": ["decoders.median.weight=0"],
@@ -80,9 +85,14 @@ def curve(model: str, overrides: list[str], recordings: Recordings) -> list[Poin
     return [(100 * s.recall, 100 * (1 - s.precision)) for s in found if s.detections]
 
 
+def error(point: Point) -> float:
+    """The distance from all true and none false."""
+    return math.dist(point, (100, 0))
+
+
 def optimal(points: list[Point]) -> Point:
-    """The point nearest to all true and none false (section V-B)."""
-    return min(points, key=lambda point: math.dist(point, (100, 0)))
+    """A curve's optimal point (section V-B)."""
+    return min(points, key=error)
 
 
 def draw(panels: dict[str, dict[str, list[Point]]], path: Path) -> None:
@@ -111,7 +121,10 @@ def main() -> None:
         parser.error(f"{arguments.data} has no labelled jpb_* files")
     recordings = [(read_mono(pair.audio, RATE), read_labels(pair.labels)) for pair in pairs]
 
-    literal = {n: curve(n, [*PAPER[n][1], PAPER_PICKER], recordings) for n in PAPER}
+    literal = {}
+    for name, (_, equation) in PAPER.items():
+        curves = [curve(name, [*equation, picker], recordings) for picker in PICKERS]
+        literal[name] = min(curves, key=lambda points: error(optimal(points)))
     shipped = {name: curve(name, [], recordings) for name in PAPER}
     print("| Model | Paper | The paper's equations | As shipped |\n|---|---|---|---|")
     for name, (published, _) in PAPER.items():

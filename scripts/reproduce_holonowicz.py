@@ -13,10 +13,10 @@ from onsetnet.evaluation.scores import pool
 from onsetnet.inference.detector import Detector
 from onsetnet.io.datasets import read_labelled_folder
 
+UNMERGED = "decoders.peaks.radius=0.01"
 FILTERS = {
-    "neither": ["activation.drop_filter=false", "activation.burst_filter=false"],
-    "drops only": ["activation.burst_filter=false"],
-    "both": [],
+    "off": ["activation.drop_filter=false", "activation.burst_filter=false"],
+    "on": [],
 }
 
 
@@ -25,7 +25,9 @@ def main() -> None:
     parser.add_argument("data", type=Path, help="a labelled folder")
     files = read_labelled_folder(parser.parse_args().data).pairs
     detectors = {
-        name: Detector("bayesian-surprise", threshold=0, overrides=overrides, workers=0)
+        name: Detector(
+            "bayesian-surprise", threshold=0, overrides=[*overrides, UNMERGED], workers=0
+        )
         for name, overrides in FILTERS.items()
     }
     ranking = rank_models(detectors, files, window=0.05, merge=0.03)

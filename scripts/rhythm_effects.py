@@ -2,10 +2,11 @@
 
     python scripts/rhythm_effects.py BOECK --model conv
 
-Every setting is chosen on the validation fold and scored on the test fold, by the pooled
-F-measure at ±50 ms with references within 30 ms merged. "Joined" strings the files' activations
-into one long recording, whose tempo and rhythm keep changing. "In noise" adds white noise as loud
-as the music, and chooses each decoder's threshold or α again.
+In the first table every setting is chosen on the validation fold and scored on the test fold, by
+the pooled F-measure at ±50 ms with references within 30 ms merged. "Joined" strings the files'
+activations into one long recording, whose tempo and rhythm keep changing. "In noise" adds white
+noise as loud as the music, and chooses the threshold again. The last table shows every α, and
+chooses none.
 """
 
 import argparse
@@ -17,7 +18,7 @@ import numpy as np
 import torch
 
 from onsetnet import Detector
-from onsetnet.evaluation.tuning import LabelledActivation, score_activations, tune_decoder
+from onsetnet.evaluation.tuning import LabelledActivation, score_activations, sweep, tune_decoder
 from onsetnet.io.audio import read_mono
 from onsetnet.io.datasets import LabelledFile, read_folds, read_labelled_folder
 from onsetnet.io.labels import read_labels
@@ -88,7 +89,11 @@ def main() -> None:
     ]
     validation, test = (activations(detector, files, False) for files in sets)
     plain = "peaks" if network else "mean"
-    thresholds = np.arange(0.1, 0.75, 0.05) if network else np.geomspace(0.02, 0.2, 11)
+    thresholds = (
+        [0.03, 0.05, 0.07, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.5]
+        if network
+        else np.geomspace(0.02, 0.2, 11)
+    )
 
     def measure(files: Sequence[LabelledActivation]) -> float:
         return score_activations(model, files, **SCORING).f_measure
@@ -118,23 +123,26 @@ def main() -> None:
         if score > best:
             best, kept = score, kept | change
 
-    by_file = []
-    for decoder, options in ((plain, {}), ("rhythm", kept)):
-        tune(decoder, options, validation)
-        print(f"\nChosen: {model.recipe.decoder_spec()}\nTest fold: {measure(test):.3f}")
-        by_file.append([measure([file]) for file in test])
-    gains = sorted(
-        zip(np.subtract(*by_file[::-1]).tolist(), (f.name for f in sets[1]), strict=True)
-    )
-    up, down = (sum(sign * gain > 0.005 for gain, _ in gains) for sign in (1, -1))
-    print(f"\n{up} test files gain and {down} lose, of {len(gains)}")
-    print(*(f"{gain:+.3f} {name}" for gain, name in gains[:3] + gains[-3:]), sep="\n")
+    tune("rhythm", kept, validation)
+    print(f"\nChosen: {model.recipe.decoder_spec()}\n")
 
-    validation, test = (activations(detector, files, True) for files in sets)
-    for decoder, options in ((plain, {}), ("rhythm", kept), ("rhythm", kept | {"threshold": 0.02})):
-        tune(decoder, options, validation)
-        lowest = model.recipe.decoder_spec()["threshold"]
-        print(f"In noise, test fold, {decoder} with threshold {lowest:.2f}: {measure(test):.3f}")
+    # With half the plain threshold, rhythm has weak peaks to choose from.
+    dance = [file.name.startswith(("al_", "sb_")) for file in sets[1]]
+    print(f"| Test files | {plain} |", *(f"α {alpha} |" for alpha in ALPHAS))
+    print("|---" * (2 + len(ALPHAS)) + "|")
+    for noisy in (False, True):
+        if noisy:
+            validation, test = (activations(detector, files, True) for files in sets)
+        tune(plain, {}, validation)
+        lowest = model.recipe.decoder_spec()["threshold"] / 2
+        for name, wanted in (("ballroom", True), ("others", False)):
+            files = [file for file, is_dance in zip(test, dance, strict=True) if is_dance == wanted]
+            model.set_decoder(plain)
+            scores = [measure(files)]
+            model.set_decoder("rhythm", threshold=lowest)
+            scores += [s.f_measure for s in sweep(model, files, ALPHAS, **SCORING).values()]
+            label = f"{name} ({len(files)})" + ", in noise" * noisy
+            print(f"| {label} |", *(f"{score:.3f} |" for score in scores), flush=True)
 
 
 if __name__ == "__main__":

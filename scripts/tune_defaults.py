@@ -1,9 +1,10 @@
-"""Tune the decoders of hand-designed models on a labelled folder, and rewrite their recipes.
+"""Tune the decoders of shipped models on a labelled folder, and rewrite their recipes.
 
     python scripts/tune_defaults.py hfc superflux --data BOECK
 
 The aim is the pooled F-measure at ±50 ms, with references within 30 ms merged. Every decoder gets
 its threshold (or α). The model's own decoder also gets the options in SHAPES, one at a time.
+A trained network is tuned on its validation files only, and keeps the decoder that training tuned.
 """
 
 import argparse
@@ -21,7 +22,7 @@ from onsetnet.evaluation.scores import Score
 from onsetnet.evaluation.tuning import LabelledActivation, sweep, tuned_option
 from onsetnet.inference.detector import Detector
 from onsetnet.io.audio import read_mono
-from onsetnet.io.datasets import read_labelled_folder
+from onsetnet.io.datasets import LabelledFile, read_labelled_folder
 from onsetnet.io.decoding import Samples
 from onsetnet.io.labels import read_labels
 from onsetnet.model import OnsetModel
@@ -29,6 +30,8 @@ from onsetnet.modelfile import save_model
 from onsetnet.recipe import read_recipe, recipe_yaml
 from onsetnet.registry import stage_kinds
 from onsetnet.stages import complete_stage
+from onsetnet.training.settings import Split
+from onsetnet.training.split import split_files
 
 SHAPES = {
     "peaks": {"radius": [0.02, 0.03, 0.05]},
@@ -87,17 +90,20 @@ def tune_shape(model: OnsetModel, files: Sequence[LabelledActivation]) -> None:
 
 
 @functools.lru_cache(maxsize=1)
-def recordings(data: Path, sample_rate: int) -> list[tuple[Samples, NDArray[np.float64]]]:
+def recordings(
+    pairs: tuple[LabelledFile, ...], sample_rate: int
+) -> list[tuple[Samples, NDArray[np.float64]]]:
     """The samples and labels of each file, shortest first. Models of one rate share them."""
-    pairs = read_labelled_folder(data).pairs
     loaded = [(read_mono(pair.audio, sample_rate), read_labels(pair.labels)) for pair in pairs]
     return sorted(loaded, key=lambda recording: len(recording[0]))
 
 
 def activations(detector: Detector, data: Path, step: int) -> list[LabelledActivation]:
-    """The activation of every ``step``-th file."""
-    files = []
-    for samples, labels in recordings(data, detector.sample_rate)[::step]:
+    """The activation of every ``step``-th file, or of all that a network was validated on."""
+    pairs, files = read_labelled_folder(data).pairs, []
+    if training := detector.model.recipe.training:
+        pairs, step = split_files(pairs, data, Split(**training["split"]), training["seed"])[1], 1
+    for samples, labels in recordings(tuple(pairs), detector.sample_rate)[::step]:
         activation = detector.analyse(samples, sample_rate=detector.sample_rate).activation
         files.append(LabelledActivation(torch.from_numpy(activation), len(samples), labels))
     return files
@@ -109,14 +115,16 @@ def tune_model(name: str, data: Path, decoders: Sequence[str]) -> None:
     recipe = read_recipe(path)
     detector = Detector(name, device="cpu", workers=0)
     model = detector.model
+    if recipe.training:
+        decoders = [decoder for decoder in decoders if decoder != recipe.decoder]
     everything = activations(detector, data, 1) if recipe.decoder in decoders else []
     sample = everything[::SAMPLE_STEP] or activations(detector, data, SAMPLE_STEP)
     for decoder in decoders:
+        model.set_decoder(decoder, **recipe.decoders.get(decoder, {}))
         if decoder == "rhythm" and "threshold" not in recipe.decoders.get(decoder, {}):
             # Its threshold, only a safety net, has the scale of the mean decoder's.
             heights = recipe.decoders.get("mean", {}).get("threshold", 0.04)
             model.set_decoder(decoder, threshold=heights / 2)
-        model.set_decoder(decoder)
         if decoder == recipe.decoder:
             tune_shape(model, sample)
             score = tune_level(model, everything, 1.15)

@@ -7,6 +7,7 @@ from pydantic import PositiveFloat, PositiveInt
 from torch import Tensor
 
 from onsetnet.errors import UsageError
+from onsetnet.frontends.banded import BandedMatrix
 from onsetnet.frontends.base import Frontend
 from onsetnet.frontends.stft import Output, Taper, output_planes, taper_window
 
@@ -25,7 +26,6 @@ class ConstantQ(Frontend):
         frequencies: The centre of each bin in Hz.
     """
 
-    kernels: Tensor
     frequencies: Tensor
 
     def __init__(
@@ -54,9 +54,9 @@ class ConstantQ(Frontend):
         offsets = torch.arange(window).double() - window // 2
         angles = -2 * math.pi * offsets[:, None] * frequencies / sample_rate
         kernels = torch.stack([tapers * angles.cos(), tapers * angles.sin()], 2)
-        self.register_buffer("kernels", kernels.flatten(1).float(), persistent=False)
+        self.kernels = BandedMatrix(kernels.flatten(1).float(), 96)
         self.register_buffer("frequencies", frequencies.float(), persistent=False)
 
     def transform(self, signal: Tensor) -> Tensor:
-        parts = self.cut(signal).contiguous() @ self.kernels
+        parts = self.kernels(self.cut(signal).contiguous())
         return output_planes(parts.unflatten(2, [self.bins, 2]), self.output)

@@ -7,6 +7,7 @@ from torch import Tensor, nn
 from torchaudio.functional import melscale_fbanks
 
 from onsetnet.errors import UsageError
+from onsetnet.frontends.banded import BandedMatrix
 from onsetnet.frontends.base import Frontend
 from onsetnet.frontends.stft import taper_window
 
@@ -46,20 +47,19 @@ class _BandPowers(nn.Module):
     """The power in the lowest mel bands, for one window length."""
 
     weights: Tensor
-    filters: Tensor
 
     def __init__(self, size: int, hop: int, offset: int, filters: Tensor) -> None:
         super().__init__()
         self.size, self.hop, self.offset = size, hop, offset
         self.used_bins = int(filters.sum(1).nonzero().max()) + 1
         self.register_buffer("weights", taper_window("hann", size, size), persistent=False)
-        self.register_buffer("filters", filters[: self.used_bins].contiguous(), persistent=False)
+        self.filters = BandedMatrix(filters[: self.used_bins], 32)
 
     def forward(self, signal: Tensor, count: int) -> Tensor:
         frames = signal[:, self.offset :].unfold(1, self.size, self.hop).narrow(1, 0, count)
         spectra = torch.fft.rfft(frames * self.weights)
         squares = torch.view_as_real(spectra).square_()[:, :, : self.used_bins]
-        return (squares[..., 0] + squares[..., 1]) @ self.filters
+        return self.filters(squares[..., 0] + squares[..., 1])
 
 
 class MultiResolutionMel(Frontend):
@@ -103,7 +103,7 @@ class MultiResolutionMel(Frontend):
         super().__init__(
             sample_rate=sample_rate, hop=hop, span=2 * reach, planes=planes, bins=bands
         )
-        self.block_frames = 512
+        self.block_frames = 1024
         self.lookahead = reach if lookahead is None else lookahead
         self.power_floor = POWER_FLOOR
         self.halver = _Halver()

@@ -1,7 +1,7 @@
 """The input planes of Lacoste and Eck 2007 (section 3.1), alone or combined."""
 
 from collections.abc import Sequence
-from typing import Annotated, Literal
+from typing import Annotated, Literal, cast
 
 import torch
 import torch.nn.functional as F
@@ -76,7 +76,7 @@ class Planes(Frontend):
         super().__init__(
             sample_rate=sample_rate, hop=hop, span=span, planes=len(parts), bins=max(heights)
         )
-        self.parts = nn.ModuleList(parts)
+        self.parts = cast(list[Frontend], nn.ModuleList(parts))
         self.heights = heights
         self.is_phase = [isinstance(part, PhaseDifferences) for part in parts]
 

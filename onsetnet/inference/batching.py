@@ -10,12 +10,15 @@ import torch
 from torch import Tensor
 
 from onsetnet.errors import InputError
+from onsetnet.inference.allocator import reuse_freed_memory
 from onsetnet.inference.chunks import Chunk
 
 Item = TypeVar("Item")
 
 # Chunks for this many batches are gathered before they are sorted by length.
 _SORTED_BATCHES = 4
+# Batches are padded to a multiple of this many frames, since each new shape compiles new kernels.
+_FRAME_MULTIPLE = 64
 
 
 @dataclass
@@ -73,6 +76,7 @@ class Batcher:
         self.device = device
         self.batch_samples = batch_samples
         self.workers = workers
+        reuse_freed_memory()
 
     def run(self, sources: Iterable[tuple[str, Iterator[Chunk]]]) -> Iterator[list[Recording]]:
         """Take each recording's name and chunks, and yield recordings in groups as they finish.
@@ -137,12 +141,12 @@ class Batcher:
     def _pad(self, batch: Sequence[_Work]) -> tuple[Tensor, Tensor]:
         pinned = self.device.type == "cuda"
         lengths = torch.tensor([_length(work) for work in batch], pin_memory=pinned)
-        if len(batch) == 1 and not pinned:
-            waveforms = torch.from_numpy(batch[0].chunk.samples)[None]
-        else:
-            waveforms = torch.zeros(len(batch), _length(batch[0]), pin_memory=pinned)
-            for row, work in zip(waveforms.numpy(), batch, strict=True):
-                row[: _length(work)] = work.chunk.samples
+        longest = _length(batch[0])
+        size = longest + -longest % (_FRAME_MULTIPLE * self.hop)
+        waveforms = torch.empty(len(batch), size, pin_memory=pinned)
+        for row, work in zip(waveforms.numpy(), batch, strict=True):
+            row[: _length(work)] = work.chunk.samples
+            row[_length(work) :] = 0
         return (
             waveforms.to(self.device, non_blocking=pinned),
             lengths.to(self.device, non_blocking=pinned),

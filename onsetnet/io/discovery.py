@@ -22,7 +22,8 @@ def walk(folder: Path, suffixes: Collection[str]) -> Iterator[list[Path] | Input
     Links to folders are followed last, so a folder is found under its real name if it has one.
     """
     seen: set[tuple[int, int]] = set()
-    stack, links = [folder], []
+    stack = [folder]
+    links: list[Path] = []
     while stack or links:
         current = stack.pop() if stack else links.pop(0)
         try:
@@ -35,7 +36,8 @@ def walk(folder: Path, suffixes: Collection[str]) -> Iterator[list[Path] | Input
         except OSError as error:
             yield InputError(f"{current}: cannot list the folder: {first_line(error)}")
             continue
-        files, folders = [], []
+        files: list[Path] = []
+        folders: list[Path] = []
         for name, is_folder, is_link in entries:
             if name.startswith("."):
                 continue

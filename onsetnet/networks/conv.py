@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, cast
 
 import torch
 import torch.nn.functional as F
@@ -49,8 +49,10 @@ class LocalLevel(nn.Module):
 class _Layer(nn.Module):
     """Convolution with no padding in time, batch normalisation and ReLU.
 
-    With ``differences``, the three taps in time are stored as level, slope and curvature. The
-    layer can do no more for it, but it learns sooner: onsets are small changes in large levels.
+    It takes ``[batch, channels, bands, time]``: with time last, the CPU's convolutions are two to
+    five times as fast. With ``differences``, the three taps in time are stored as level, slope and
+    curvature. The layer can do no more for it, but it learns sooner: onsets are small changes in
+    large levels.
     """
 
     basis: Tensor
@@ -59,20 +61,21 @@ class _Layer(nn.Module):
         self,
         inputs: int,
         outputs: int,
-        kernel: tuple[int, int],
         *,
+        height: int = 1,
+        frames: int = 1,
         stride: int = 1,
         dilation: int = 1,
         differences: bool = False,
     ) -> None:
         super().__init__()
-        self.weight = nn.Parameter(torch.empty(outputs, inputs, *kernel))
+        self.weight = nn.Parameter(torch.empty(outputs, inputs, height, frames))
         nn.init.kaiming_uniform_(self.weight, a=math.sqrt(5))
         self.norm = nn.BatchNorm2d(outputs)
-        self.stride = [1, stride]
-        self.padding = [0, 0 if stride == 1 else (kernel[1] - stride + 1) // 2]
-        self.dilation = [dilation, 1]
-        self.trim = dilation * (kernel[0] // 2)
+        self.stride = [stride, 1]
+        self.padding = [0 if stride == 1 else (height - stride + 1) // 2, 0]
+        self.dilation = [1, dilation]
+        self.trim = dilation * (frames // 2)
         self.differences = differences
         basis = torch.tensor([[0.0, 1.0, 0.0], [-4.0, 0.0, 4.0], [-2.0, 4.0, -2.0]])
         self.register_buffer("basis", basis, persistent=False)
@@ -85,7 +88,7 @@ class _Layer(nn.Module):
         return F.conv2d(x, weight, bias, self.stride, self.padding, self.dilation).relu_()
 
     def kernel(self) -> Tensor:
-        return self.basis.T @ self.weight if self.differences else self.weight
+        return self.weight @ self.basis if self.differences else self.weight
 
     def folded(self) -> tuple[Tensor, Tensor]:
         """Weight and bias that include the normalisation, which saves a pass over the data."""
@@ -131,44 +134,43 @@ class ConvNet(Activation):
         width, bands = frontend.planes, frontend.bins
         for outputs, frames, height, stride in stem:
             differences = not layers and frames == 3
-            layer = _Layer(width, outputs, (frames, height), stride=stride, differences=differences)
-            width, bands = outputs, (bands + 2 * layer.padding[1] - height) // stride + 1
+            layer = _Layer(
+                width, outputs, height=height, frames=frames, stride=stride, differences=differences
+            )
+            width, bands = outputs, (bands + 2 * layer.padding[0] - height) // stride + 1
             if frames % 2 == 0 or bands < 1 or height < stride:
                 raise UsageError(
                     "each stem layer needs an odd number of frames, and a number of bands "
                     "between its stride and the bands that are left"
                 )
             layers.append(layer)
-        blocks = [_Layer(channels, channels, (3, 1), dilation=dilation) for dilation in dilations]
+        blocks = [_Layer(channels, channels, frames=3, dilation=dilation) for dilation in dilations]
         reach = sum(layer.trim for layer in layers + blocks)
         super().__init__(context=level.context + reach * (2 if causal else 1))
 
         self.causal = causal
-        self.silence = [0, 0, 2 * reach, 0] if causal else [0, 0, reach, reach]
+        self.silence = [2 * reach, 0] if causal else [reach, reach]
         self.level = level
         self.stem = nn.Sequential(*layers)
-        self.dropout = nn.Dropout1d(dropout)
-        self.project = _Layer(width * bands, channels, (1, 1))
-        self.blocks = nn.ModuleList(blocks)
+        self.dropout = nn.Dropout(dropout)
+        self.project = _Layer(width, channels, height=bands)
+        self.blocks = cast(list[_Layer], nn.ModuleList(blocks))
         self.head = nn.Linear(channels, 1)
         nn.init.constant_(self.head.bias, -2.5)  # Start at about the share of frames near onsets.
 
     def logits(self, features: Tensor, frames: Tensor) -> Tensor:
         """The ``[batch, time]`` log-odds that :meth:`forward` turns into probabilities."""
         # Silence is added once, here, so no later layer has to know where a file ends.
-        x = F.pad(self.level(features, frames), self.silence)
+        x = F.pad(self.level(features, frames).transpose(2, 3), self.silence)
         x = self.stem(x.to(self.head.weight.dtype).contiguous(memory_format=torch.channels_last))
-        # Channels-last memory lets bands and channels merge without a copy.
-        x = x.permute(0, 2, 3, 1).flatten(2)
         if self.training:
-            x = x * self.dropout(torch.ones_like(x[:, 0, :, None])).transpose(1, 2)
-        x = self.project(x[:, :, None].permute(0, 3, 1, 2))
+            # One mask for all frames, since a flickering feature would look like onsets.
+            x = x * self.dropout(torch.ones_like(x[:, :, :, :1]))
+        x = self.project(x)
         for block in self.blocks:
-            skipped = (
-                x[:, :, 2 * block.trim :] if self.causal else x[:, :, block.trim : -block.trim]
-            )
+            skipped = x[..., 2 * block.trim :] if self.causal else x[..., block.trim : -block.trim]
             x = block(x) + skipped
-        return self.head(x[:, :, :, 0].transpose(1, 2))[:, :, 0].float()
+        return self.head(x[:, :, 0].transpose(1, 2))[:, :, 0].float()
 
     def forward(self, features: Tensor, frames: Tensor) -> Tensor:
         return torch.sigmoid(self.logits(features, frames))

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, cast
 
 import torch
 import torch.nn.functional as F
@@ -25,7 +25,8 @@ class Perceptron(nn.Module):
     def __init__(self, inputs: int, hidden: Sequence[int]) -> None:
         super().__init__()
         self.first = nn.Linear(inputs, hidden[0])
-        self.rest = nn.ModuleList(nn.Linear(*sizes) for sizes in itertools.pairwise([*hidden, 1]))
+        layers = [nn.Linear(*sizes) for sizes in itertools.pairwise([*hidden, 1])]
+        self.rest = cast(list[nn.Linear], nn.ModuleList(layers))
 
     def forward(self, patterns: Tensor) -> Tensor:
         """Map ``[patterns, inputs]`` to ``[patterns]``."""

@@ -22,6 +22,7 @@ class Augmentation(Section):
         reverberation, noise: The share of copies that get it.
         gain_db, equaliser_db, band_shift: The largest change in a crop.
         band_limit: The share of crops that lose their highest or lowest bands.
+        mixing: The share of crops that a second one is added to.
     """
 
     copies: NonNegativeInt = 4
@@ -32,6 +33,7 @@ class Augmentation(Section):
     equaliser_db: NonNegativeFloat = 10.0
     band_shift: NonNegativeInt = 2
     band_limit: Share = 0.15
+    mixing: Share = 0.0
 
     def variants(self, name: str) -> list[Variant]:
         """The copies of one recording. They do not follow the seed, so runs share a cache."""
@@ -59,3 +61,10 @@ class Augmentation(Section):
         if random.random() < self.band_limit / 2:
             decibels -= 300 * np.maximum(0, random.uniform(0, 0.15) - place)
         return features + torch.from_numpy(decibels * NEPERS_PER_DECIBEL).float()
+
+
+def mix(first: Tensor, second: Tensor, random: Generator) -> Tensor:
+    """Add the powers of two crops, with peaks so close in level that both are heard."""
+    gain = first.max() - second.max() + random.uniform(-9, 0) * NEPERS_PER_DECIBEL
+    # Silence is not raised to the level of music.
+    return torch.logaddexp(first, second + gain.clamp(max=40 * NEPERS_PER_DECIBEL))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import torch
 import torch.nn.functional as F
+from numpy.random import Generator
 from numpy.typing import NDArray
 from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 from torch import Tensor
@@ -15,7 +16,7 @@ from torch.utils.data import DataLoader, Dataset
 from onsetnet.errors import UsageError
 from onsetnet.evaluation.scores import merge_close
 from onsetnet.io.labels import LabelOptions
-from onsetnet.training.augmentation import Augmentation
+from onsetnet.training.augmentation import Augmentation, mix
 from onsetnet.training.cache import Example, FeatureCache
 from onsetnet.training.loop import Loop
 from onsetnet.training.run import Run, log
@@ -83,21 +84,33 @@ class CropBatches(Dataset[Batch]):
         features = torch.zeros(count, planes, self.size, bins)
         frames = torch.zeros(count, dtype=torch.long)
         targets, weights = torch.zeros(2, count, self.size)
-        for row, choice in enumerate(
-            np.searchsorted(self.bounds, random.random(count) * self.bounds[-1])
-        ):
-            example = self.examples[choice]
-            # Starts are drawn past both ends, or the first and last frames would hardly be seen.
-            last = max(0, example.frames - self.size)
-            start = int(np.clip(random.integers(-self.size // 2, last + self.size // 2), 0, last))
-            length = min(self.size, example.frames)
-            crop = example.features(start, start + length)
-            features[row, :, :length] = self.settings.augmentation.alter(crop, random)
-            frames[row] = length
-            times = (start + np.arange(self.size)) / self.frame_rate
-            targets[row] = gaussian_targets(self.onsets[choice], times, self.settings.target_width)
-            weights[row, self.margin * (start > 0) : length - self.margin * (start < last)] = 1
+        for row in range(count):
+            crop, target, weight = self._crop(random)
+            if random.random() < self.settings.augmentation.mixing:
+                other, other_target, other_weight = self._crop(random)
+                length = min(len(target), len(other_target))
+                crop = mix(crop[:, :length], other[:, :length], random)
+                target = torch.maximum(target[:length], other_target[:length])
+                weight = weight[:length] * other_weight[:length]
+            frames[row] = length = len(target)
+            features[row, :, :length] = crop
+            targets[row, :length], weights[row, :length] = target, weight
         return features, frames, targets, weights
+
+    def _crop(self, random: Generator) -> tuple[Tensor, Tensor, Tensor]:
+        """Altered features of a random stretch of a random example, its targets and weights."""
+        choice = np.searchsorted(self.bounds, random.random() * self.bounds[-1])
+        example = self.examples[choice]
+        # Starts are drawn past both ends, or the first and last frames would hardly be seen.
+        last = max(0, example.frames - self.size)
+        start = int(np.clip(random.integers(-self.size // 2, last + self.size // 2), 0, last))
+        length = min(self.size, example.frames)
+        crop = self.settings.augmentation.alter(example.features(start, start + length), random)
+        times = (start + np.arange(length)) / self.frame_rate
+        weight = torch.zeros(length)
+        weight[self.margin * (start > 0) : length - self.margin * (start < last)] = 1
+        target = gaussian_targets(self.onsets[choice], times, self.settings.target_width)
+        return crop, target, weight
 
 
 def _chances(examples: Sequence[Example]) -> NDArray[np.float64]:
@@ -128,18 +141,19 @@ class CropTask(OnsetTask):
         features, frames, targets, weights = batch
         network: Any = self.model.activation
         logits = network.logits(features, frames)
-        loss = F.binary_cross_entropy_with_logits(logits, targets, weights) / weights.mean()
+        loss = F.binary_cross_entropy_with_logits(logits, targets, weights)
+        loss = loss / weights.mean().clamp(min=1e-6)
         self.log("loss", loss, prog_bar=True)
         return loss
 
     def configure_optimizers(self) -> Any:
         settings = self.settings
-        groups = [
+        groups: list[dict[str, Any]] = [
             {"params": [p for p in self.parameters() if p.dim() > 1]},
             {"params": [p for p in self.parameters() if p.dim() <= 1], "weight_decay": 0.0},
         ]
         optimizer = torch.optim.AdamW(
-            groups, settings.learning_rate, weight_decay=settings.weight_decay
+            groups, settings.learning_rate, weight_decay=settings.weight_decay, fused=True
         )
 
         def factor(step: int) -> float:

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, PositiveFloat, PositiveInt
 
 from onsetnet.errors import InputError, UsageError
 from onsetnet.io.datasets import LabelledFile
@@ -18,16 +18,19 @@ from onsetnet.training.run import MODEL_FILE, Run, log
 
 
 class EnsembleSettings(PatternSettings):
-    """The inherited keys hold for every member and for the merging network.
+    """The inherited keys hold for every member, and for the merger unless it has its own.
 
     Attributes:
         merger_files: The share of training files that is kept from the members for the merging
             network, so that it learns how far to trust them on new audio.
         merger_pattern_share: Its ``pattern_share``; it has one pattern a frame, not ten.
+        merger_steps: It stops here, or at ``max_steps`` if that is sooner.
     """
 
     merger_files: Annotated[float, Field(gt=0, lt=1)] = 0.3
     merger_pattern_share: PatternShare = 0.5
+    merger_steps: PositiveInt = 1000
+    merger_learning_rate: PositiveFloat = 0.002
 
 
 SETTINGS = EnsembleSettings
@@ -66,12 +69,18 @@ def _member_run(run: Run[EnsembleSettings], index: int) -> Run[PatternSettings]:
     return Run(model, settings, run.training, run.validation, run.synthetic, output, run.cache)
 
 
-def fit_merger(run: Run[EnsembleSettings], loop: Loop) -> None:
-    """Train the merging network on the training files that the members have not seen."""
-    settings = run.settings.model_copy(update={"pattern_share": run.settings.merger_pattern_share})
+def merger_run(run: Run[EnsembleSettings]) -> Run[EnsembleSettings]:
+    """The run of the merging network, on the training files that the members do not see."""
+    settings = run.settings
+    own = {
+        "pattern_share": settings.merger_pattern_share,
+        "max_steps": min(settings.max_steps, settings.merger_steps),
+        "learning_rate": settings.merger_learning_rate,
+        # It would magnify the members' small disagreements, which the merger then overfits.
+        "whitening": False,
+    }
     unseen = divide_files(run.training, settings)[1]
-    log.info("the merging network, on %d files", len(unseen))
-    patterns.fit_last_network(replace(run, settings=settings, training=unseen, synthetic=[]), loop)
+    return replace(run, settings=settings.model_copy(update=own), training=unseen, synthetic=[])
 
 
 def fit(run: Run[EnsembleSettings]) -> None:
@@ -80,7 +89,8 @@ def fit(run: Run[EnsembleSettings]) -> None:
     if not isinstance(network, MultiNet):
         raise UsageError("the method 'ensemble' trains the activation 'multi-net' only")
     seen = divide_files(run.training, run.settings)[0]
-    loop = Loop(run)
+    merger = merger_run(run)
+    loop = Loop(merger)
     for index, member in enumerate(network.members):
         log.info("member %d of 0 to %d, on %d files", index, len(network.members) - 1, len(seen))
         own = _member_run(replace(run, training=seen), index)
@@ -89,4 +99,5 @@ def fit(run: Run[EnsembleSettings]) -> None:
         patterns.fit(own)
         own.model.load_state_dict(read_model_file(own.output / MODEL_FILE)[1])
         member.load_state_dict(net.state_dict())
-    fit_merger(run, loop)
+    log.info("the merging network, on %d files", len(merger.training))
+    patterns.fit_last_network(merger, loop)

@@ -16,16 +16,22 @@ from lightning.pytorch.utilities.exceptions import MisconfigurationException
 from lightning.pytorch.utilities.warnings import PossibleUserWarning
 
 from onsetnet.errors import UsageError, first_line
+from onsetnet.inference.allocator import reuse_freed_memory
 from onsetnet.io.atomic import write_atomically
 from onsetnet.recipe import recipe_yaml
 from onsetnet.training.run import MODEL_FILE, Run, log
-from onsetnet.training.settings import TrainerSettings
+from onsetnet.training.settings import TrainerSettings, TrainingSettings
 from onsetnet.training.task import OnsetTask
 
 CHECKPOINT_FILE = "last.ckpt"
 CHECKPOINT_VERSION = 1
 # Keys of `training` that may change when a run is resumed.
 _FREE_KEYS = ("max_steps", "trainer", "workers")
+
+
+def log_interval(settings: TrainingSettings) -> int:
+    """The steps between two rows of the logs."""
+    return min(50, settings.validate_every)
 
 
 class _Resumable(Checkpoint):
@@ -50,6 +56,7 @@ class Loop:
     """Made before the features are, so that a wrong device or folder is reported at once."""
 
     def __init__(self, run: Run[Any]) -> None:
+        reuse_freed_memory()
         self.run = run
         self.checkpoint = run.output / CHECKPOINT_FILE
         identity = _identity(run)
@@ -116,7 +123,7 @@ class Loop:
                 + self.steps_done,
                 callbacks=[stopping, _Resumable(self.checkpoint, identity)],
                 logger=loggers,
-                log_every_n_steps=min(50, settings.validate_every),
+                log_every_n_steps=log_interval(settings),
                 default_root_dir=output,
                 enable_model_summary=False,
                 enable_progress_bar=sys.stderr.isatty(),

@@ -20,7 +20,7 @@ from onsetnet.networks.single_net import SingleNet
 from onsetnet.training.cache import Example, FeatureCache
 from onsetnet.training.conjugate_gradient import PolakRibiere
 from onsetnet.training.crops import gaussian_targets
-from onsetnet.training.loop import Loop
+from onsetnet.training.loop import Loop, log_interval
 from onsetnet.training.run import Run, log
 from onsetnet.training.settings import TrainingSettings
 from onsetnet.training.task import OnsetTask
@@ -38,11 +38,13 @@ class PatternSettings(TrainingSettings):
     Attributes:
         pattern_share: The share of patterns that is drawn, once, and kept in memory.
         target_width: σ in eq. 10, in seconds.
+        whitening: Decorrelate the inputs while learning.
         optimiser: A step of ``conjugate-gradient`` uses all patterns, and ignores the keys below.
     """
 
     pattern_share: PatternShare = 0.05
     target_width: PositiveFloat = 0.01
+    whitening: bool = True
     optimiser: Literal["adam", "conjugate-gradient"] = "adam"
     batch_size: PositiveInt = 512
     learning_rate: PositiveFloat = 0.01
@@ -95,14 +97,16 @@ class PatternTask(OnsetTask):
     def setup(self, stage: str) -> None:
         # Not in the constructor, so that a run that has already finished draws nothing.
         patterns, targets = draw_patterns(self.model.eval(), self.examples, self.settings)
-        self.whitening = Whitening(patterns)
-        self.register_buffer("patterns", self.whitening.apply_(patterns), persistent=False)
+        self.whitening = Whitening(patterns) if self.settings.whitening else None
+        if self.whitening:
+            self.whitening.apply_(patterns)
+        self.register_buffer("patterns", patterns, persistent=False)
         self.register_buffer("targets", targets, persistent=False)
         self.learner = copy.deepcopy(self._perceptron()).requires_grad_().train()
-        if self.settings.init:
-            self.whitening.unfold(self.learner.first)
-        else:
+        if not self.settings.init:
             torch.nn.init.constant_(self.learner.rest[-1].bias, -2.5)  # Onsets are rare.
+        elif self.whitening:
+            self.whitening.unfold(self.learner.first)
         self.model.requires_grad_(False).train()
 
     def _perceptron(self) -> Any:
@@ -118,13 +122,14 @@ class PatternTask(OnsetTask):
             batch = torch.randint(len(targets), [self.settings.batch_size], device=self.device)
             patterns, targets = patterns.index_select(0, batch), targets[batch]
         loss = F.mse_loss(self.learner(patterns), targets)
-        if (step + 1) % self.trainer.log_every_n_steps == 0:  # Logging costs as much as a step.
+        if (step + 1) % log_interval(self.settings) == 0:  # Logging costs as much as a step.
             self.log("loss", loss, prog_bar=True)
         return loss
 
     def on_validation_start(self) -> None:
         self._perceptron().load_state_dict(self.learner.state_dict())
-        self.whitening.fold(self._perceptron().first)
+        if self.whitening:
+            self.whitening.fold(self._perceptron().first)
 
     def configure_optimizers(self) -> Any:
         settings = self.settings

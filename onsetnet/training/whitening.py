@@ -33,10 +33,10 @@ class Whitening:
     def fold(self, layer: nn.Linear) -> None:
         """Make a layer that reads whitened patterns give the same from plain ones."""
         layer.weight.copy_(layer.weight @ self.matrix.to(layer.weight))
-        layer.bias -= layer.weight @ self.mean.to(layer.weight)
+        layer.bias.sub_(layer.weight @ self.mean.to(layer.weight))
 
     @torch.no_grad()
     def unfold(self, layer: nn.Linear) -> None:
         """The inverse of :meth:`fold`."""
-        layer.bias += layer.weight @ self.mean.to(layer.weight)
+        layer.bias.add_(layer.weight @ self.mean.to(layer.weight))
         layer.weight.copy_(layer.weight @ self.inverse.to(layer.weight))

@@ -132,6 +132,7 @@ def test_each_filter_removes_false_candidates_and_keeps_the_notes(name):
     def detect(**filters):
         switches = {"drop_filter": False, "burst_filter": False, **filters}
         overrides = [f"activation.{key}={value}" for key, value in switches.items()]
+        overrides.append("decoders.peaks.radius=0.01")  # Any wider, and candidates would merge.
         return Detector("bayesian-surprise", threshold=0, overrides=overrides)(
             music, sample_rate=RATE
         )

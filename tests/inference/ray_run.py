@@ -19,10 +19,10 @@ def kill_an_actor(stored):
             with contextlib.suppress(psutil.Error):
                 title = " ".join(process.cmdline())
                 if "dashboard.py" in title:
-                    print("the dashboard's server is running", flush=True)
+                    print("the dashboard's server is running", file=sys.__stdout__, flush=True)
                 if title.startswith("ray::") and "_Actor" in title and process.children():
                     process.kill()
-                    print("killed an actor", flush=True)
+                    print("killed an actor", file=sys.__stdout__, flush=True)
                     return
         time.sleep(0.01)
 

@@ -27,12 +27,15 @@ def agreement(folder):
     )
 
 
-@pytest.mark.parametrize("line", [lines.sustained_line, lines.plucked_line, lines.struck_line])
+@pytest.mark.parametrize(
+    ("line", "lead"),
+    # A consonant may lead its vowel by 15 ms, and an attack of 80 ms is labelled after a third.
+    [(lines.sustained_line, 0.015 + 0.08 / 3), (lines.plucked_line, 0), (lines.struck_line, 0)],
+)
 @pytest.mark.parametrize("seed", range(4))
-def test_sound_begins_at_the_first_label(line, seed):
+def test_sound_begins_at_the_first_label(line, lead, seed):
     clip = line(2.0, np.random.default_rng(seed))
-    # A consonant may lead its vowel by 15 ms.
-    assert -0.016 < np.flatnonzero(clip.samples)[0] / RATE - clip.onsets[0] < 0.002
+    assert -lead - 0.001 < np.flatnonzero(clip.samples)[0] / RATE - clip.onsets[0] < 0.002
 
 
 def test_a_seed_gives_one_labelled_folder(cli, tmp_path):
@@ -42,9 +45,9 @@ def test_a_seed_gives_one_labelled_folder(cli, tmp_path):
     assert agreement(tmp_path / "a").f_measure > 0.85
 
 
-def test_attack_delay_is_where_a_ramp_reaches_a_tenth():
+def test_attack_delay_is_where_a_ramp_reaches_a_third():
     ramp = np.clip((np.arange(RATE) / RATE - 0.01) / 0.1, 0, 1)
-    assert attack_delay(ramp) == pytest.approx(0.02, abs=1e-4)
+    assert attack_delay(ramp) == pytest.approx(0.01 + 0.1 / 3, abs=1e-4)
     assert attack_delay(np.zeros(RATE)) is None
 
 

@@ -42,7 +42,7 @@ def _over_rows(kernel: Callable[..., None], section: int, *tensors: Tensor) -> N
 
 
 def _compiled(function: Callable[..., None]) -> Any:
-    options = {"nogil": True, "fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
+    options: Any = {"nogil": True, "fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # No folder for the cache can be written.

@@ -9,7 +9,7 @@ import zlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from onsetnet.errors import InputError, OutputError, UsageError, first_line
 from onsetnet.inference.collection.folder import OutputFolder
@@ -96,6 +96,9 @@ class Collection:
     def run(self, on_file: Callable[[str, str | None], None]) -> None:
         """Call ``on_file(status, error)`` as each file is done, skipped or failed."""
         with contextlib.ExitStack() as stack:
+            # Ray prints its notices to standard output, which is for results.
+            stdout = sys.stdout
+            stack.enter_context(contextlib.redirect_stdout(sys.stderr))
             folder = None
             if self.output is not None:
                 folder = OutputFolder(self.output, self.task, self.shard.label, self.report)
@@ -112,7 +115,9 @@ class Collection:
                         yield job
 
             for outcome in executor.run(unfinished()):
-                error = folder.store(outcome) if folder is not None else self._print(outcome)
+                error = (
+                    folder.store(outcome) if folder is not None else self._print(outcome, stdout)
+                )
                 on_file("failed" if error else "done", error)
             if folder is not None:
                 folder.write_table()
@@ -127,7 +132,7 @@ class Collection:
             return _ThisProcess(self.task, self.device, self.output is not None)
         return Pool(self.task, self.device, self.workers or usable_cores(), self.timeout)
 
-    def _print(self, outcome: Outcome) -> str | None:
+    def _print(self, outcome: Outcome, stdout: TextIO) -> str | None:
         if outcome.error:
             return outcome.error
         job, content = outcome.job, outcome.content
@@ -137,8 +142,8 @@ class Collection:
             prefix = os.fsencode(job.path) + b"\t"
             content = b"".join(prefix + line for line in content.splitlines(keepends=True))
         try:
-            sys.stdout.buffer.write(content)
-            sys.stdout.buffer.flush()
+            stdout.buffer.write(content)
+            stdout.buffer.flush()
         except BrokenPipeError:
             raise
         except OSError as error:

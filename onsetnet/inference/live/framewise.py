@@ -26,7 +26,7 @@ class FramewiseMel:
         resolutions: list[Any] = list(frontend.resolutions)
         self.window = resolutions[0].weights.numpy()
         self.places = [slice(part.offset, part.offset + part.size) for part in resolutions]
-        self.filters = [part.filters.numpy() for part in resolutions]
+        self.filters = [part.filters.matrix.numpy() for part in resolutions]
         self.bands = frontend.bins
 
     def __call__(self, samples: Samples) -> Samples:
@@ -49,14 +49,14 @@ class _FramewiseLayer:
     def __init__(self, layer: Any, bands: int) -> None:
         with torch.no_grad():
             weight, bias = layer.folded()
-        outputs, inputs, frames, height = weight.shape
-        self.matrix = weight.permute(2, 3, 1, 0).reshape(-1, outputs).numpy().copy()
+        outputs, inputs, height, frames = weight.shape
+        self.matrix = weight.permute(3, 2, 1, 0).reshape(-1, outputs).numpy().copy()
         self.bias = bias.numpy()
-        padding = layer.padding[1]
+        padding = layer.padding[0]
         self.past = np.zeros((2 * layer.trim + 1, bands + 2 * padding, inputs), np.float32)
         self.inside = slice(padding, padding + bands)
-        places = np.arange(self.past.size).reshape(self.past.shape)[:: layer.dilation[0]]
-        starts = range(0, bands + 2 * padding - height + 1, layer.stride[1])
+        places = np.arange(self.past.size).reshape(self.past.shape)[:: layer.dilation[1]]
+        starts = range(0, bands + 2 * padding - height + 1, layer.stride[0])
         self.patches = np.array(
             [places[:frames, start : start + height].ravel() for start in starts]
         )
@@ -76,13 +76,12 @@ class FramewiseConv:
         self.levels: deque[float] = deque(maxlen=level.radius + 1)
         self.maxima: deque[float] = deque(maxlen=level.smoothing + 1)
         self.stem, bands = [], frontend.bins
-        for layer in network.stem:
+        for layer in [*network.stem, network.project]:
             self.stem.append(_FramewiseLayer(layer, bands))
             bands = len(self.stem[-1].patches)
-        self.project = _FramewiseLayer(network.project, 1)
         self.blocks = [_FramewiseLayer(block, 1) for block in network.blocks]
         self.head, self.bias = network.head.weight[0].numpy(), float(network.head.bias)
-        for _ in range(network.silence[2]):
+        for _ in range(network.silence[0]):
             self._probability(np.zeros((frontend.bins, frontend.planes), np.float32))
 
     def __call__(self, features: Samples) -> float:
@@ -94,7 +93,6 @@ class FramewiseConv:
     def _probability(self, x: Samples) -> float:
         for layer in self.stem:
             x = layer(x)
-        x = self.project(x.reshape(1, -1))
         for block in self.blocks:
             x = x + block(x)
         return 0.5 + 0.5 * math.tanh(0.5 * (float(x[0] @ self.head) + self.bias))

@@ -24,7 +24,7 @@ def log_uniform(random: Generator, low: float, high: float) -> float:
 
 
 def time_axis(count: int) -> Samples:
-    return np.arange(count, dtype=np.float32) / RATE
+    return np.arange(count, dtype=np.float32) / np.float32(RATE)
 
 
 def background(count: int, random: Generator) -> Samples:
@@ -40,12 +40,14 @@ def background(count: int, random: Generator) -> Samples:
 
 
 def as_recorded(clip: Clip, random: Generator) -> Clip:
-    """Add reverberation, background and offset at random, and cut the ends without care."""
+    """Add reverberation, saturation, background and offset at random, and cut off the ends."""
     samples, onsets = clip.samples, np.sort(clip.onsets)
     if random.random() < 0.5:
         seconds, wet_db = random.uniform(0.2, 2.0), random.uniform(-18, 3)
         samples = reverberate(samples, RATE, seconds, wet_db, random)
     samples = samples / max(float(np.abs(samples).max()), 1e-9)
+    if random.random() < 0.15:
+        samples = np.tanh(samples * log_uniform(random, 1, 6))
     if random.random() < (0.6 if len(onsets) else 0.9):
         level_db = random.uniform(-75, -32) if len(onsets) else -15
         samples = samples + background(len(samples), random) * 10 ** (level_db / 20)

@@ -18,19 +18,23 @@ from onsetnet.training.synth.clip import RATE
 DRUMS = 128
 _DRUM_CHANNEL = 9
 _TICKS_PER_SECOND = 2000
-_ALL_SOUND_OFF = 120
+_MODULATION, _ALL_SOUND_OFF = 1, 120
 _PROBE_SECONDS = 0.5
 _PROBE_PITCHES = (40, 50, 60, 70, 80)
 
 
 class Note(NamedTuple):
-    """``program`` is a General MIDI program counted from 0, or :data:`DRUMS`."""
+    """``program`` is a General MIDI program counted from 0, or :data:`DRUMS`.
+
+    ``vibrato`` is the modulation wheel; 127 is about ±50 cents.
+    """
 
     start: float
     end: float
     pitch: int
     velocity: int
     program: int
+    vibrato: int = 0
 
 
 def render(passages: list[list[Note]], seconds: float, soundfont: Path) -> Samples:
@@ -68,11 +72,11 @@ class Instruments:
 
 
 def attack_delay(sound: Samples) -> float | None:
-    """When a note first comes within 20 dB of the loudest of its first 150 ms."""
+    """When a note first reaches a third of the peak amplitude of its first 150 ms."""
     magnitude = np.abs(sound[: round(0.15 * RATE)])
     if magnitude.max() < 1e-4:
         return None
-    return int(np.argmax(magnitude >= 0.1 * magnitude.max())) / RATE
+    return int(np.argmax(magnitude >= magnitude.max() / 3)) / RATE
 
 
 def _write_midi(passages: list[list[Note]], seconds: float, slot: float, path: Path) -> None:
@@ -92,7 +96,10 @@ def _write_midi(passages: list[list[Note]], seconds: float, slot: float, path: P
                 (origin + note.start, 2, mido.Message("note_on", velocity=note.velocity, **key))
             )
             events.append((origin + min(note.end, seconds), 1, mido.Message("note_off", **key)))
-        for channel in channels.values():
+        depths = {note.program: note.vibrato for note in notes}
+        for program, channel in channels.items():
+            wheel = {"channel": channel, "control": _MODULATION, "value": depths.get(program, 0)}
+            events.append((origin, 0, mido.Message("control_change", **wheel)))
             silence = mido.Message("control_change", channel=channel, control=_ALL_SOUND_OFF)
             events.append((origin + seconds + 0.02, 0, silence))
     track, now = mido.MidiTrack(), 0

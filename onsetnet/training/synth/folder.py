@@ -19,7 +19,7 @@ from onsetnet.training.synth.lines import background_clip, generated_clip
 CLIP_SECONDS = 6.0
 _RENDERED_AT_ONCE = 200
 # An instrument that speaks later than this has no onset sharp enough to label.
-_LONGEST_DELAY = 0.05
+_LONGEST_DELAY = 0.07
 
 
 def synthesise(

@@ -12,7 +12,7 @@ from onsetnet.training.variants import coloured_noise
 # Curves that change slowly are computed once in this many samples.
 _STEP = 32
 _CONTROL_RATE = RATE / _STEP
-_FORMANT_RANGES = np.array([[270, 850], [800, 2300], [2300, 3200]])
+_LOWEST_FORMANTS, _HIGHEST_FORMANTS = (270, 800, 2300), (850, 2300, 3200)
 
 
 def melody(
@@ -35,7 +35,7 @@ def melody(
 def sustained_line(seconds: float, random: Generator) -> Clip:
     """One unbroken tone that moves from note to note, with vibrato, tremolo and glides.
 
-    A change of pitch is labelled at the middle of its glide.
+    A phrase is labelled a third of the way up its attack, and a later note halfway along its glide.
     """
     notes = melody(seconds, random, shortest=0.12)
     if random.random() < 0.2:
@@ -45,7 +45,7 @@ def sustained_line(seconds: float, random: Generator) -> Clip:
     current = np.maximum(np.searchsorted(starts, time, "right") - 1, 0)
     glide = max(1, round(log_uniform(random, 0.001, 0.08) * _CONTROL_RATE))
     pitch = uniform_filter1d(pitches[current], glide)
-    loudness = _phrasing(notes, time, random)
+    loudness, onsets = _phrasing(notes, time, random)
     if random.random() < 0.65:
         growth = np.minimum(1, (time - starts[current]) / 0.3) if random.random() < 0.3 else 1
         pitch = pitch + random.uniform(0.05, 0.8) * growth * _wobble(time, random)
@@ -57,7 +57,7 @@ def sustained_line(seconds: float, random: Generator) -> Clip:
     frequency = 440 * 2 ** ((pitch - 69) / 12)
 
     sung = random.random() < 0.35
-    vowels = random.uniform(*_FORMANT_RANGES.T, (len(notes) if sung else 1, 3))
+    vowels = random.uniform(_LOWEST_FORMANTS, _HIGHEST_FORMANTS, (len(notes) if sung else 1, 3))
     formants = uniform_filter1d(vowels[current % len(vowels)], 30, axis=0)
     resonance = random.uniform(3, 12) if sung else random.choice([0, 0, 2.0])
     slope, hollow = random.uniform(0.5, 2.5), random.choice([1, 1, 1, 0.1])
@@ -79,7 +79,7 @@ def sustained_line(seconds: float, random: Generator) -> Clip:
         for start in starts[random.random(len(starts)) < 0.4]:
             consonant = _burst(random.uniform(0.004, 0.02), random) * random.uniform(0.05, 0.5)
             _add(samples, consonant, start - random.uniform(0, 0.015))
-    return Clip(samples, starts.tolist())
+    return Clip(samples, onsets)
 
 
 def plucked_line(seconds: float, random: Generator) -> Clip:
@@ -97,7 +97,7 @@ def plucked_line(seconds: float, random: Generator) -> Clip:
     for start, end, pitch in notes:
         length = min(7 * decay, 3.0 if len(notes) < 12 else 1.0) if ringing else end - start + 0.01
         time = time_axis(round(length * RATE))
-        cycles = time.copy()
+        cycles: NDArray[np.floating] = time
         if random.random() < 0.12:
             bend = np.clip((time - random.uniform(0.05, 0.4)) / random.uniform(0.15, 0.4), 0, 1)
             cycles = np.cumsum(2 ** (random.uniform(-1, 2) * bend / 12), dtype=np.float64) / RATE
@@ -157,20 +157,21 @@ def background_clip(seconds: float, random: Generator) -> Clip:
 
 def _phrasing(
     notes: list[tuple[float, float, float]], time: NDArray[np.float64], random: Generator
-) -> NDArray[np.float64]:
-    """Loudness that rises into each phrase, may dip between its notes, and falls after it."""
+) -> tuple[NDArray[np.float64], list[float]]:
+    """Loudness that rises into each phrase, may dip between notes, and falls after; and onsets."""
     attack, release = log_uniform(random, 0.002, 0.08), log_uniform(random, 0.005, 0.25)
     dip = random.choice([0, 0, random.uniform(0, 0.9)])
     loudness = np.zeros_like(time)
-    phrase_start = notes[0][0]
+    phrase_start, onsets = notes[0][0], []
     for (start, end, _), following in zip(notes, [*notes[1:], None], strict=True):
+        onsets.append(start + attack / 3 * (start == phrase_start))
         if following is None or following[0] > end + 0.01:
             rise, fall = (time - phrase_start) / attack, (end - time) / release
             loudness += np.clip(np.minimum(rise, fall), 0, 1)
             phrase_start = following[0] if following else start
     for start, _, _ in notes[1:]:
-        loudness *= 1 - dip * np.exp(-(((time - start + 0.01) / 0.02) ** 2))
-    return loudness
+        loudness *= 1 - dip * np.exp(-(((time - start + 0.02) / 0.02) ** 2))
+    return loudness, onsets
 
 
 def _wobble(time: NDArray[np.float64], random: Generator) -> NDArray[np.float64]:
@@ -185,7 +186,7 @@ def _drift(time: NDArray[np.float64], rate: float, random: Generator) -> NDArray
 
 def _at_audio_rate(curve: NDArray[np.float64]) -> Samples:
     points = curve.astype(np.float32)
-    ramp = np.arange(_STEP, dtype=np.float32) / _STEP
+    ramp = np.arange(_STEP, dtype=np.float32) / np.float32(_STEP)
     return (points[:-1, None] + np.diff(points)[:, None] * ramp).ravel()
 
 

@@ -45,26 +45,29 @@ def read_notes(path: Path) -> list[Note]:
 
 
 def excerpt(notes: list[Note], seconds: float, random: Generator) -> list[Note]:
-    """Up to three parts of a piece, at another tempo. More would mask labelled notes."""
+    """Up to four parts of a piece, loosely timed at another tempo. More would mask notes."""
     stretch = random.uniform(0.85, 1.3)
     origin = notes[random.integers(len(notes))].start - random.uniform(0.02, 0.4)
     inside = [note for note in notes if 0 <= (note.start - origin) * stretch < seconds]
-    parts = random.permutation(sorted({note.program for note in inside}))[: random.integers(1, 4)]
+    parts = random.permutation(sorted({note.program for note in inside}))[: random.integers(1, 5)]
     players = {
         part: part
         if part == DRUMS
         else int(random.choice(DECAYING if part in DECAYING else PROGRAMS))
         for part in parts.tolist()
     }
+    vibratos = {part: _vibrato(player, random) for part, player in players.items()}
+    lags = random.uniform(0, random.choice([0, 0.01, 0.025]), len(inside)).tolist()
     return [
         Note(
-            (note.start - origin) * stretch,
-            (note.end - origin) * stretch,
+            (note.start - origin) * stretch + lag,
+            max((note.end - origin) * stretch, (note.start - origin) * stretch + lag + 0.02),
             note.pitch,
             40 + note.velocity * 2 // 3,
             players[note.program],
+            vibratos[note.program],
         )
-        for note in inside
+        for note, lag in zip(inside, lags, strict=True)
         if note.program in players and 30 <= note.pitch <= 96
     ]
 
@@ -72,7 +75,7 @@ def excerpt(notes: list[Note], seconds: float, random: Generator) -> list[Note]:
 def tune(seconds: float, random: Generator) -> list[Note]:
     """A generated melody for one instrument, legato or detached."""
     program = int(random.choice(SUSTAINED if random.random() < 0.65 else DECAYING))
-    held = random.choice([1.0, 1.0, 0.9, 0.6])
+    held, vibrato = random.choice([1.0, 1.0, 0.9, 0.6]), _vibrato(program, random)
     notes = melody(seconds, random, shortest=0.15 if program in SUSTAINED else 0.08)
     return [
         Note(
@@ -81,6 +84,11 @@ def tune(seconds: float, random: Generator) -> list[Note]:
             round(pitch),
             int(random.integers(60, 115)),
             program,
+            vibrato,
         )
         for start, end, pitch in notes
     ]
+
+
+def _vibrato(program: int, random: Generator) -> int:
+    return int(random.integers(20, 128)) if program in SUSTAINED and random.random() < 0.4 else 0

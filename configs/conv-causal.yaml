@@ -1,0 +1,20 @@
+version: 1
+description: For live input; reports an onset within 40 ms
+frontend: {kind: mel, lookahead: 480}
+activation:
+  kind: conv
+  stem: [[16, 3, 4, 2], [32, 1, 4, 4]]
+  channels: 64
+  dilations: [1, 1, 2, 4]
+  causal: true
+decoder: peaks
+decoders:
+  peaks: {radius: 0.03, lookahead: 0.01}
+training:
+  method: crops
+  max_steps: 7000
+  validate_every: 1000
+  batch_size: 8
+  crop_seconds: 3.0
+  synthetic_share: 0.3
+  augmentation: {copies: 3}

@@ -1,0 +1,17 @@
+version: 1
+description: Like conv, but trained only on synthetic audio from permissively licensed sources
+frontend: {kind: mel}
+activation:
+  kind: conv
+  stem: [[16, 3, 4, 2], [32, 1, 4, 4]]
+  channels: 64
+  dilations: [1, 2, 4, 8]
+decoder: peaks
+training:
+  method: crops
+  split: {validation_share: 0.04}
+  max_steps: 2500
+  validate_every: 2500
+  batch_size: 6
+  crop_seconds: 4.0
+  augmentation: {copies: 0, mixing: 0.4}

@@ -1,0 +1,47 @@
+"""Train MULTI-NET's merging network again without the tempo rows, on the same members.
+
+    python scripts/lacoste_without_tempo.py BOECK -o no-tempo
+
+The data must be what the model was trained on, so that its recipe gives the same split.
+"""
+
+import argparse
+from pathlib import Path
+
+import torch
+
+from onsetnet.io.datasets import read_labelled_folder
+from onsetnet.model import OnsetModel
+from onsetnet.modelfile import load_model
+from onsetnet.training.ensemble import EnsembleSettings, merger_run
+from onsetnet.training.loop import Loop
+from onsetnet.training.patterns import fit_last_network
+from onsetnet.training.run import MODEL_FILE, Run
+from onsetnet.training.split import split_files
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("data", type=Path)
+    parser.add_argument("-o", "--output", type=Path, required=True, help="the run's folder")
+    parser.add_argument("--model", default="multi-net")
+    parser.add_argument("--cache", type=Path, help="features kept by `onsetnet train`")
+    arguments = parser.parse_args()
+
+    full = load_model(arguments.model)
+    settings = EnsembleSettings.model_validate(full.recipe.training)
+    torch.manual_seed(settings.seed)
+    model = OnsetModel(full.recipe.with_overrides(["activation.tempo=false"]))
+    members = full.get_submodule("activation.members").state_dict()
+    model.get_submodule("activation.members").load_state_dict(members)
+
+    files = read_labelled_folder(arguments.data).pairs
+    training, validation = split_files(files, arguments.data, settings.split, settings.seed)
+    cache = arguments.cache or arguments.output / "cache"
+    run = merger_run(Run(model, settings, training, validation, [], arguments.output, cache))
+    fit_last_network(run, Loop(run))
+    print(arguments.output / MODEL_FILE)
+
+
+if __name__ == "__main__":
+    main()
