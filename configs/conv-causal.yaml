@@ -17,4 +17,5 @@ training:
   batch_size: 8
   crop_seconds: 3.0
   synthetic_share: 0.3
+  settling: 0.3
   augmentation: {copies: 3}

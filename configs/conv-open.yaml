@@ -10,8 +10,9 @@ decoder: peaks
 training:
   method: crops
   split: {validation_share: 0.04}
-  max_steps: 2500
-  validate_every: 2500
+  max_steps: 7000
+  validate_every: 1000
   batch_size: 6
   crop_seconds: 4.0
-  augmentation: {copies: 0, mixing: 0.4}
+  settling: 0.3
+  augmentation: {copies: 0, mixing: 0.4, stretch: 0.2, masking: 0.2}

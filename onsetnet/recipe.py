@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import yaml
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from onsetnet.errors import UsageError, first_line
 
@@ -25,7 +25,7 @@ class Recipe(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
-    version: int = RECIPE_VERSION
+    version: int = Field(default=RECIPE_VERSION, ge=1, le=RECIPE_VERSION)
     description: str = ""
     frontend: dict[str, Any]
     activation: dict[str, Any]
@@ -85,7 +85,7 @@ def parse_recipe(content: object, source: str | Path) -> Recipe:
     if not isinstance(content, Mapping):
         raise UsageError(f"{source}: a recipe is a YAML mapping with 'frontend' and 'activation'")
     version = content.get("version", RECIPE_VERSION)
-    if version != RECIPE_VERSION:
+    if str(version).isdecimal() and int(version) > RECIPE_VERSION:
         raise UsageError(f"{source}: recipe version {version} needs a newer onsetnet")
     try:
         return Recipe.model_validate(content)
@@ -113,6 +113,8 @@ def recipe_yaml(recipe: Recipe) -> str:
 def _parse_yaml(text: str | bytes, source: str | Path) -> Any:
     try:
         return yaml.safe_load(text)
+    except yaml.reader.ReaderError as error:
+        raise UsageError(f"{source}: not text in UTF-8 or UTF-16; save it as UTF-8") from error
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         place = f", line {mark.line + 1}" if mark else ""

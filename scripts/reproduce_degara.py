@@ -73,10 +73,6 @@ def best(sweep: Sweep) -> tuple[float, float]:
     return max((pool(scores).f_measure, value) for value, scores in sweep.items())
 
 
-def file_best(sweep: Sweep, index: int) -> float:
-    return max(scores[index].f_measure for scores in sweep.values())
-
-
 def template_name(template: list[float] | None) -> str:
     return ", ".join(str(Fraction(beats).limit_denominator(8)) for beats in template or [])
 
@@ -145,12 +141,12 @@ def main() -> None:
         experiment.model.decoder.describe(file.activation)[0] for file in experiment.files.values()
     ]
     single = [experiment.rhythm(templates=[template]) for template in TEMPLATES]
-    choices = []
+    choices, delta, alpha = [], best(mean)[1], best(rhythm)[1]
     print("\n| File | mean | rhythm | oracle | BPM | template | oracle's |\n" + "|---" * 7 + "|")
     for index, name in enumerate(experiment.files):
-        scores = [file_best(sweep, index) for sweep in single]
+        scores = [sweep[alpha][index].f_measure for sweep in single]
         choices.append(int(np.argmax(scores)))
-        figures = (file_best(mean, index), file_best(rhythm, index), max(scores))
+        figures = (mean[delta][index].f_measure, rhythm[alpha][index].f_measure, max(scores))
         print(
             f"| {name} |",
             *(f"{100 * figure:.1f} |" for figure in figures),

@@ -22,13 +22,15 @@ STAGES = "frontend: {kind: mel}\nactivation: {kind: conv}\n"
         (STAGES.replace("mel", "bark"), "unknown front-end 'bark'"),
         ("frontend: {kind: mel}", "'activation' is missing"),
         (STAGES + "version: 2", "needs a newer onsetnet"),
+        (STAGES + "version: one", "version: input should be a valid integer"),
+        (STAGES + "description: Böck", "save it as UTF-8"),
         (STAGES + "decoder: [", "line 3: not valid YAML"),
         ("", "a recipe is a YAML mapping"),
         (STAGES, "has no weights"),
     ],
 )
 def test_a_bad_recipe_is_named_with_its_cause(text, cause, tmp_path):
-    (tmp_path / "mine.yaml").write_text(text)
+    (tmp_path / "mine.yaml").write_text(text, "cp1252")
     with pytest.raises(UsageError, match=rf"^[^\n]*mine\.yaml[^\n]*{cause}[^\n]*$"):
         load_model(tmp_path / "mine.yaml")
 

@@ -13,7 +13,7 @@ from onsetnet.inference.detector import Detector
 from onsetnet.io.audio import open_source, read_mono
 from onsetnet.io.datasets import LabelledFile
 from onsetnet.io.decoding import Samples
-from onsetnet.io.labels import read_labels
+from onsetnet.io.labels import NO_OPTIONS, LabelOptions, read_labels
 
 
 @dataclass
@@ -40,6 +40,7 @@ def rank_models(
     *,
     window: float,
     merge: float,
+    labels: LabelOptions = NO_OPTIONS,
     advance: Callable[[], None] = lambda: None,
 ) -> Ranking:
     """Run each detector on each file. A file is decoded once, and that is not timed."""
@@ -49,7 +50,7 @@ def rank_models(
     ranking = Ranking([Entry(name) for name in detectors])
     for file in files:
         try:
-            references = read_labels(file.labels)
+            references = read_labels(file.labels, labels)
             with open_source(file.audio) as stream:
                 rate = stream.sample_rate
             samples = read_mono(file.audio, rate)

@@ -11,7 +11,7 @@ class BandedMatrix(nn.Module):
 
     def __init__(self, matrix: Tensor, columns: int) -> None:
         super().__init__()
-        self.register_buffer("matrix", matrix.contiguous(), persistent=False)
+        self.register_buffer("matrix", matrix.clone(), persistent=False)
         self.blocks: list[tuple[int, int, int, int]] = []
         for left in range(0, matrix.shape[1], columns):
             rows = matrix[:, left : left + columns].any(1).nonzero()[:, 0].tolist() or [0]

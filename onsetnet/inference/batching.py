@@ -115,7 +115,7 @@ class Batcher:
 
     @torch.inference_mode()
     def _compute(self, pending: Sequence[_Work], names: dict[int, str]) -> None:
-        batches = list(group_by_length(pending, _length, self.batch_samples))
+        batches = list(group_by_length(pending, self._padded_length, self.batch_samples))
         outputs: list[tuple[list[_Work], Tensor]] = []
         while batches:
             batch = batches.pop()
@@ -131,19 +131,21 @@ class Batcher:
                     f"{names[recording.index]}: {self.device} ran out of memory"
                 )
             else:
-                self.batch_samples = min(self.batch_samples, _length(batch[0]) * len(batch) // 2)
-                batches += group_by_length(batch, _length, self.batch_samples)
+                half = self._padded_length(batch[0]) * len(batch) // 2
+                self.batch_samples = min(self.batch_samples, half)
+                batches += group_by_length(batch, self._padded_length, self.batch_samples)
         # Nothing above waits for the device, so its copies and kernels queue up back to back.
         for batch, output in outputs:
             for work, row in zip(batch, output.cpu(), strict=True):
                 work.recording.parts[work.position] = row[..., work.chunk.keep].clone()
 
+    def _padded_length(self, work: _Work) -> int:
+        return _length(work) + -_length(work) % (_FRAME_MULTIPLE * self.hop)
+
     def _pad(self, batch: Sequence[_Work]) -> tuple[Tensor, Tensor]:
         pinned = self.device.type == "cuda"
         lengths = torch.tensor([_length(work) for work in batch], pin_memory=pinned)
-        longest = _length(batch[0])
-        size = longest + -longest % (_FRAME_MULTIPLE * self.hop)
-        waveforms = torch.empty(len(batch), size, pin_memory=pinned)
+        waveforms = torch.empty(len(batch), self._padded_length(batch[0]), pin_memory=pinned)
         for row, work in zip(waveforms.numpy(), batch, strict=True):
             row[: _length(work)] = work.chunk.samples
             row[_length(work) :] = 0

@@ -10,6 +10,7 @@ from pathlib import Path, PurePath
 from onsetnet.errors import InputError
 from onsetnet.io.discovery import AUDIO_SUFFIXES, find_files
 from onsetnet.io.labels import LABEL_SUFFIXES, NO_OPTIONS, LabelOptions
+from onsetnet.io.text import text_encoding
 
 FilesByName = dict[str, list[Path]]
 
@@ -123,7 +124,7 @@ def read_folds(folder: Path) -> list[set[str]]:
     for path in paths:
         try:
             data = path.read_bytes()
-            text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+            text = data.decode(text_encoding(data))
         except (OSError, UnicodeError) as error:
             raise InputError(f"{path}: not a readable UTF-8 list of names") from error
         lines = unicodedata.normalize("NFC", text).splitlines()

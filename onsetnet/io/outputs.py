@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from onsetnet.errors import InputError, UsageError, first_line
 from onsetnet.io.discovery import AUDIO_SUFFIXES, walk
+from onsetnet.io.text import text_encoding
 
 
 class Job(NamedTuple):
@@ -54,11 +55,12 @@ def read_path_list(path: Path) -> list[Path]:
         data = sys.stdin.buffer.read() if str(path) == "-" else path.read_bytes()
     except OSError as error:
         raise UsageError(f"{path}: {first_line(error)}") from error
-    if data[:2] in (b"\xff\xfe", b"\xfe\xff"):
-        data = data.decode("utf-16", "replace").encode()
+    # Other bytes are left as they are: a file's name need not be valid in any encoding.
+    if (encoding := text_encoding(data)) != "utf-8":
+        data = data.decode(encoding, "replace").encode()
     if b"\0" in data:
         raise UsageError(f"{path}: not a text file with one path a line")
-    lines = (os.fsdecode(line) for line in data.removeprefix(b"\xef\xbb\xbf").splitlines())
+    lines = (os.fsdecode(line) for line in data.splitlines())
     return [_listed_path(line) for line in lines if line.strip()]
 
 

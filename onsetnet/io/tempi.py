@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from onsetnet.errors import InputError, first_line
+from onsetnet.io.text import text_encoding
 
 if TYPE_CHECKING:
     from onsetnet.inference.tempo import Tempo
@@ -26,9 +27,10 @@ def format_tempo(tempo: "Tempo | None", *, curve: bool = False) -> str:
 def read_tempo(path: Path) -> float | None:
     """The stronger tempo in a file, or ``None`` if it is empty or says 0 or NaN."""
     try:
-        lines = path.read_text("utf-8-sig").splitlines()
-    except (OSError, UnicodeError) as error:
+        data = path.read_bytes()
+    except OSError as error:
         raise InputError(f"{path}: {first_line(error)}") from error
+    lines = data.decode(text_encoding(data), "replace").splitlines()
     fields = [field for line in lines for field in line.partition("#")[0].split()]
     problem = InputError(f"{path}: not a tempo in BPM, or two tempi and the first one's weight")
     try:

@@ -158,6 +158,11 @@ class ConvNet(Activation):
         self.head = nn.Linear(channels, 1)
         nn.init.constant_(self.head.bias, -2.5)  # Start at about the share of frames near onsets.
 
+    def fix_normalisation(self) -> None:
+        """Go on training with the statistics that inference uses, not those of each batch."""
+        for layer in (*self.stem, self.project, *self.blocks):
+            layer.eval()
+
     def logits(self, features: Tensor, frames: Tensor) -> Tensor:
         """The ``[batch, time]`` log-odds that :meth:`forward` turns into probabilities."""
         # Silence is added once, here, so no later layer has to know where a file ends.

@@ -88,7 +88,8 @@ class MultiNet(Activation):
         traces: list[Tensor] = []
         for index, member in enumerate(self.members):
             own = stack_rows([planes[plane] for plane in self.member_planes[index]])
-            traces.append(member(own) * inside)
+            # Less the member's output for silence, or the start of a file would be a step.
+            traces.append((member(own) - member.resting_output()).relu() * inside)
         if self.tempo_trace is not None:
             tempo, entropy = self.tempo_trace(torch.stack([trace.mean(2) for trace in traces], 1))
             # Beyond the file the stack is 0, so the rows say 0 where there is no rhythm.

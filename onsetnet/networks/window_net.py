@@ -109,6 +109,10 @@ class WindowNet(nn.Module):
             traces = self._slide(joined)
         return traces.unflatten(0, [batch, time + margin])[:, :time]
 
+    def resting_output(self) -> Tensor:
+        """The output where the matrix is all zeros."""
+        return self.perceptron(self.perceptron.first.bias.new_zeros(1, self.rows.shape[0]))
+
     def _slide(self, block: Tensor) -> Tensor:
         # An input's values over time are one run of memory, so gathering them is a plain copy.
         count = block.shape[0] - 2 * self.reach

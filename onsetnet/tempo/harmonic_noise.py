@@ -55,6 +55,11 @@ def fft_part(signals: Tensor) -> Tensor:
     magnitudes = spectra.abs()
     peaks = magnitudes * (magnitudes >= F.max_pool1d(magnitudes, 3, 1, 1))
     chosen = torch.zeros_like(peaks).scatter(2, peaks.topk(SINUSOIDS, 2).indices, 1.0)
-    lobes = F.max_pool1d(chosen * (peaks > 0), 5, 1, 2)
+    chosen = chosen * (peaks > 0)
+    # A main lobe covers four bins: three around the peak, and one more where it leans.
+    beside = F.pad(magnitudes, (1, 1))
+    upward = chosen * (beside[:, :, 2:] > beside[:, :, :-2])
+    leaning = F.pad(upward, (2, 0))[:, :, :-2] + F.pad(chosen - upward, (0, 2))[:, :, 2:]
+    lobes = (F.max_pool1d(chosen, 3, 1, 1) + leaning).clamp(max=1.0)
     # The squares of the overlapping tapers sum to 1.5.
     return overlap_add(torch.fft.irfft(spectra * lobes) * (taper / 1.5))[:, : signals.shape[1]]

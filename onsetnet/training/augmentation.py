@@ -1,11 +1,13 @@
 """What is altered in training audio, and the alterations that are made on log-power features."""
 
 import zlib
+from typing import Annotated
 
 import numpy as np
 import torch
 from numpy.random import Generator
-from pydantic import NonNegativeFloat, NonNegativeInt
+from numpy.typing import NDArray
+from pydantic import Field, NonNegativeFloat, NonNegativeInt
 from torch import Tensor
 
 from onsetnet.networks.conv import NEPERS_PER_DECIBEL
@@ -23,6 +25,8 @@ class Augmentation(Section):
         gain_db, equaliser_db, band_shift: The largest change in a crop.
         band_limit: The share of crops that lose their highest or lowest bands.
         mixing: The share of crops that a second one is added to.
+        stretch: The most that a crop is sped up by, at the same pitch.
+        masking: The share of crops in which a run of bands is silenced.
     """
 
     copies: NonNegativeInt = 4
@@ -34,6 +38,8 @@ class Augmentation(Section):
     band_shift: NonNegativeInt = 2
     band_limit: Share = 0.15
     mixing: Share = 0.0
+    stretch: Annotated[float, Field(ge=0, le=0.5)] = 0.0
+    masking: Share = 0.0
 
     def variants(self, name: str) -> list[Variant]:
         """The copies of one recording. They do not follow the seed, so runs share a cache."""
@@ -60,7 +66,19 @@ class Augmentation(Section):
             decibels -= 800 * np.maximum(0, place - random.uniform(0.6, 0.95))
         if random.random() < self.band_limit / 2:
             decibels -= 300 * np.maximum(0, random.uniform(0, 0.15) - place)
+        if self.masking and random.random() < self.masking:
+            decibels -= 50 * (np.abs(place - random.random()) < random.uniform(0, 0.1))
         return features + torch.from_numpy(decibels * NEPERS_PER_DECIBEL).float()
+
+    def stretched(self, features: Tensor, random: Generator) -> tuple[Tensor, NDArray[np.float64]]:
+        """Speed a crop up or not, and say where each of its frames lay before."""
+        count = features.shape[1]
+        if not self.stretch or count < 2 or random.random() < 0.5:
+            return features, np.arange(count, dtype=np.float64)
+        places = np.arange(0, count - 1, 1 + random.uniform(0, self.stretch))
+        before = torch.from_numpy(places).long()
+        share = torch.from_numpy(places % 1).float()[:, None]
+        return torch.lerp(features[:, before], features[:, before + 1], share), places
 
 
 def mix(first: Tensor, second: Tensor, random: Generator) -> Tensor:

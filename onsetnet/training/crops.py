@@ -30,7 +30,12 @@ Batch = tuple[Tensor, Tensor, Tensor, Tensor]
 
 
 class CropSettings(TrainingSettings):
-    """``target_width`` is the standard deviation, in seconds, of the bump at each onset."""
+    """The keys that this method adds.
+
+    Attributes:
+        target_width: The standard deviation, in seconds, of the bump at each onset.
+        settling: The last share of the steps, in which normalisation statistics are fixed.
+    """
 
     batch_size: PositiveInt = 16
     crop_seconds: PositiveFloat = 3.0
@@ -38,6 +43,7 @@ class CropSettings(TrainingSettings):
     weight_decay: NonNegativeFloat = 0.05
     target_width: PositiveFloat = 0.011
     synthetic_share: Share = 0.3
+    settling: Share = 0.0
     workers: NonNegativeInt = 0
     augmentation: Augmentation = Augmentation()
 
@@ -105,8 +111,10 @@ class CropBatches(Dataset[Batch]):
         last = max(0, example.frames - self.size)
         start = int(np.clip(random.integers(-self.size // 2, last + self.size // 2), 0, last))
         length = min(self.size, example.frames)
-        crop = self.settings.augmentation.alter(example.features(start, start + length), random)
-        times = (start + np.arange(length)) / self.frame_rate
+        augmentation = self.settings.augmentation
+        crop = augmentation.alter(example.features(start, start + length), random)
+        crop, places = augmentation.stretched(crop, random)
+        times, length = (start + places) / self.frame_rate, len(places)
         weight = torch.zeros(length)
         weight[self.margin * (start > 0) : length - self.margin * (start < last)] = 1
         target = gaussian_targets(self.onsets[choice], times, self.settings.target_width)
@@ -140,6 +148,8 @@ class CropTask(OnsetTask):
     def training_step(self, batch: Batch) -> Tensor:
         features, frames, targets, weights = batch
         network: Any = self.model.activation
+        if self.global_step >= (1 - self.settings.settling) * self.settings.max_steps:
+            network.fix_normalisation()
         logits = network.logits(features, frames)
         loss = F.binary_cross_entropy_with_logits(logits, targets, weights)
         loss = loss / weights.mean().clamp(min=1e-6)

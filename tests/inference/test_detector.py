@@ -40,7 +40,7 @@ def test_batches_group_by_length_and_equal_single_runs(workers):
         detector.detect_batch(clips, sample_rate=RATE), singles, strict=True
     ):
         np.testing.assert_allclose(found, expected, atol=1e-5)
-    assert sorted(shapes) == [(3, 9396), (3, 50495)]
+    assert sorted(shapes) == [(3, 64 * 220), (3, 256 * 220)]
 
 
 def test_audio_is_decoded_while_the_model_runs():
@@ -63,11 +63,12 @@ def test_an_endless_batch_is_read_lazily():
 
 def test_running_out_of_memory_shrinks_the_batch_and_costs_one_file_at_most():
     detector = Detector(workers=0)
-    shapes = spy_on_batches(detector, lambda shape: shape[0] * shape[1] > 2 * len(MUSIC))
+    padded = 256 * 220
+    shapes = spy_on_batches(detector, lambda shape: shape[0] * shape[1] > 2 * padded)
     results = dict(detector.analyse_each([*[MUSIC] * 8, np.tile(MUSIC, 3)], sample_rate=RATE))
     assert "ran out of memory" in str(results.pop(8))
     assert [len(result.times) for result in results.values()] == [4] * 8
-    assert shapes == [(2, len(MUSIC))] * 4
+    assert shapes == [(2, padded)] * 4
 
 
 def test_a_bad_input_is_reported_beside_the_good_ones(tmp_path):

@@ -15,3 +15,12 @@ def test_folded_normalisation_equals_the_layer_that_was_trained():
             module.eval()
     unfolded = network.logits(features, frames)
     torch.testing.assert_close(network.eval().logits(features, frames), unfolded, atol=1e-4, rtol=0)
+
+
+def test_fixed_normalisation_keeps_its_statistics_and_still_learns():
+    network = ConvNet(MultiResolutionMel())
+    network.fix_normalisation()
+    before = [buffer.clone() for buffer in network.buffers()]
+    network(torch.randn(2, 3, 50, 80), torch.tensor([50, 50])).sum().backward()
+    torch.testing.assert_close(list(network.buffers()), before)
+    assert all(weights.grad.any() for weights in network.parameters())

@@ -104,8 +104,9 @@ def test_accuracies(estimate, expected):
     ("text", "tempo"),
     [("120\n", 120), ("60 120 0.3", 120), ("60\t120\t0.6", 60), ("", None), ("nan", None)],
 )
-def test_tempo_files_are_read(tmp_path, text, tempo):
-    (tmp_path / "x.bpm").write_text(text)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_tempo_files_are_read(tmp_path, text, tempo, encoding):
+    (tmp_path / "x.bpm").write_text(text, encoding)
     assert read_tempo(tmp_path / "x.bpm") == tempo
 
 

@@ -1,9 +1,8 @@
 """``onsetnet rank``"""
 
-from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Exit, Option
+from typer import Exit, Option
 
 from onsetnet.cli import options
 from onsetnet.cli.console import complain, note, progress
@@ -11,13 +10,14 @@ from onsetnet.errors import InputError
 
 
 def rank(
-    folder: Annotated[Path, Argument(help="Audio files with their label files.")],
+    folder: options.LabelledFolder,
     models: Annotated[
         list[str] | None,
         Option("--model", metavar="NAME|FILE", help="Repeatable. Default: every shipped model."),
     ] = None,
     window: options.Window = 0.05,
     merge: options.Merge = 0.0,
+    labels: options.Labels = None,
     device: options.Device = "auto",
 ) -> None:
     """Score and time models on a labelled folder, best first."""
@@ -25,15 +25,19 @@ def rank(
     from onsetnet.evaluation.scores import pool
     from onsetnet.inference.detector import Detector
     from onsetnet.io.datasets import read_labelled_folder
+    from onsetnet.io.labels import parse_label_options
 
-    found = read_labelled_folder(folder)
+    reading = parse_label_options(labels)
+    found = read_labelled_folder(folder, reading)
     if not found.pairs:
         raise InputError(f"{folder}: no audio file has a label file of the same name")
     for path in found.unlabelled:
         note(f"not scored, no references: {path}")
     detectors = {name: Detector(name, device=device, workers=0) for name in models or _usable()}
     with progress("Ranking", len(found.pairs)) as advance:
-        ranking = rank_models(detectors, found.pairs, window=window, merge=merge, advance=advance)
+        ranking = rank_models(
+            detectors, found.pairs, window=window, merge=merge, labels=reading, advance=advance
+        )
 
     if len(ranking.failures) < len(found.pairs):
         width = max(len(name) for name in ["model", *detectors])

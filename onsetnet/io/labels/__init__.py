@@ -1,6 +1,5 @@
 """Reading onset labels. The content picks the reader where it can, and else the name does."""
 
-import codecs
 import re
 from pathlib import Path
 
@@ -15,6 +14,7 @@ from onsetnet.io.labels.problems import LabelError
 from onsetnet.io.labels.svl import read_svl
 from onsetnet.io.labels.table import read_table
 from onsetnet.io.labels.textgrid import read_textgrid
+from onsetnet.io.text import text_encoding
 
 __all__ = [
     "LABEL_SUFFIXES",
@@ -43,11 +43,6 @@ LABEL_SUFFIXES = (
     *_MIDI_SUFFIXES,
 )
 # UTF-32 comes first, because its little-endian mark begins with UTF-16's.
-_BYTE_ORDER_MARKS = {
-    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
-    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
-    "utf-8": (codecs.BOM_UTF8,),
-}
 _FOREIGN_FORMATS = {
     b"PK\x03\x04": "a spreadsheet or an archive; save the labels as CSV",
     b"\xd0\xcf\x11\xe0": "a spreadsheet; save the labels as CSV",
@@ -129,20 +124,10 @@ def _decode(data: bytes, encoding: str | None) -> str:
     for start, what in _FOREIGN_FORMATS.items():
         if data.startswith(start):
             raise LabelError(f"is {what}")
-    marked = (name for name, marks in _BYTE_ORDER_MARKS.items() if data.startswith(marks))
-    encoding = next(marked, encoding or _unmarked_encoding(data[:256]))
-    text = data.decode(encoding, "replace").lstrip("\ufeff")
+    text = data.decode(text_encoding(data, encoding), "replace").lstrip("\ufeff")
     head = text[:4096]
     if len(re.findall(r"[\x00-\x08\x0e-\x19]", head)) > 2 + len(head) // 20:
         raise LabelError("is not text, nor a MIDI file")
     for line_end in ("\r\n", "\r", "\x85", "\u2028"):
         text = text.replace(line_end, "\n")
     return text
-
-
-def _unmarked_encoding(head: bytes) -> str:
-    """UTF-16 without a mark shows in its zeros, one for each ASCII character."""
-    even, odd = head[::2].count(0), head[1::2].count(0)
-    if abs(even - odd) > len(head) / 4:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return "utf-8"
