@@ -3,13 +3,19 @@ description: For live input; reports an onset within 40 ms
 frontend: {kind: mel, lookahead: 480}
 activation:
   kind: conv
-  stem: [[16, 3, 4, 2], [32, 1, 4, 4]]
+  stem:
+  - [16, 3, 4, 2]
+  - [32, 1, 4, 4]
   channels: 64
   dilations: [1, 1, 2, 4]
   causal: true
 decoder: peaks
 decoders:
   peaks: {radius: 0.03, lookahead: 0.01}
+  rhythm: {alpha: 0.1, threshold: 0.35, floor: 0.5, observations: probability, radius: 0.02}
+  mean: {threshold: 0.2}
+  median: {threshold: 0.24}
+  centroid: {threshold: 0.21}
 training:
   method: crops
   max_steps: 7000

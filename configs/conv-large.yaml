@@ -8,6 +8,8 @@ activation:
   dilations: [1, 2, 4, 8, 16, 1]
   dropout: 0.2
 decoder: peaks
+decoders:
+  rhythm: {alpha: 0.1, threshold: 0.35, floor: 0.5, observations: probability, radius: 0.02}
 training:
   method: crops
   max_steps: 11000

@@ -46,6 +46,6 @@ decoders:
   peaks: {threshold: 0.28}
   mean: {threshold: 0.12}
   median: {threshold: 0.17}
-  rhythm: {alpha: 0.1, threshold: 0.06}
+  rhythm: {alpha: 0.1, threshold: 0.28, floor: 0.5, observations: probability, radius: 0.02}
 training: {method: ensemble, window: 0.05, max_steps: 2500, validate_every: 2500, learning_rate: 0.005,
   weight_decay: 0.3, merger_files: 0.25}

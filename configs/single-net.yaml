@@ -16,6 +16,6 @@ decoders:
   peaks: {threshold: 0.2}
   mean: {threshold: 0.14}
   median: {threshold: 0.2}
-  rhythm: {alpha: 0.1, threshold: 0.07}
+  rhythm: {alpha: 0.2, threshold: 0.2, floor: 0.5, observations: probability, radius: 0.02}
 training: {method: patterns, window: 0.05, max_steps: 4000, validate_every: 2000, learning_rate: 0.005,
   weight_decay: 0.3}
