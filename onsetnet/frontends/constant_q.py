@@ -16,7 +16,8 @@ class ConstantQ(Frontend):
     """Geometrically spaced bins, each analysed over Q periods of its frequency (eq. 5).
 
     Q periods of a bass note would blur its onset, so no window is longer than ``window``.
-    Below ``Q * sample_rate / window`` Hz the bandwidth is therefore constant.
+    Below ``Q * sample_rate / window`` Hz the bandwidth is therefore constant. A window of even
+    length leaves out its first sample, which has no mirror image.
 
     Args:
         window: The longest window in samples.
@@ -51,12 +52,19 @@ class ConstantQ(Frontend):
         quality = 1 / (2 ** (1 / bins_per_octave) - 1)
         lengths = (quality * sample_rate / frequencies).round().clamp(max=window)
         tapers = torch.stack([taper_window(taper, int(n), window) for n in lengths], 1)
-        offsets = torch.arange(window).double() - window // 2
+        # Tapers are symmetric about the centre, so a frame folded there needs half the products.
+        self.reach = (window - 1) // 2
+        tapers = tapers[window // 2 :].clone()
+        tapers[0] /= 2
+        offsets = torch.arange(self.reach + 1).double()
         angles = -2 * math.pi * offsets[:, None] * frequencies / sample_rate
-        kernels = torch.stack([tapers * angles.cos(), tapers * angles.sin()], 2)
-        self.kernels = BandedMatrix(kernels.flatten(1).float(), 96)
+        self.cosines = BandedMatrix((tapers * angles.cos()).float(), 96)
+        self.sines = BandedMatrix((tapers * angles.sin()).float(), 96)
         self.register_buffer("frequencies", frequencies.float(), persistent=False)
 
     def transform(self, signal: Tensor) -> Tensor:
-        parts = self.kernels(self.cut(signal).contiguous())
-        return output_planes(parts.unflatten(2, [self.bins, 2]), self.output)
+        frames, centre = self.cut(signal), self.span // 2
+        later = frames[:, :, centre:]
+        earlier = frames[:, :, centre - self.reach : centre + 1].flip(2)
+        parts = torch.stack([self.cosines(later + earlier), self.sines(later - earlier)], 3)
+        return output_planes(parts, self.output)

@@ -17,6 +17,10 @@ def export_torchscript(model: OnsetModel, path: Path, name: str = "this model") 
     """Write ``module(waveforms[batch, samples], lengths=None) -> list of seconds``."""
     if not model.activation.scriptable:
         raise UsageError(f"{name} cannot be exported to TorchScript")
+    if not hasattr(torch.jit, "script"):
+        raise UsageError(
+            f"torch {torch.__version__} has no TorchScript; name a .pt2 file, or install torch 2.15"
+        )
     with warnings.catch_warnings():
         # TorchScript is deprecated but works, and there is nothing that a user could do about it.
         warnings.filterwarnings("ignore", r".*torch\.jit.*")

@@ -47,3 +47,10 @@ def test_both_exports_run_at_any_size_where_onsetnet_cannot_be_imported(cli, tmp
             np.testing.assert_allclose(onsets, expected.times, atol=1e-4)
             frames = len(expected.activation)
             np.testing.assert_allclose(activation[:frames], expected.activation, atol=1e-3)
+
+
+def test_a_torch_without_torchscript_is_named(cli, tmp_path, monkeypatch):
+    monkeypatch.delattr(torch.jit, "script")
+    outcome = cli("export", "-o", tmp_path / "model.pt")
+    assert outcome.status == 2 and "has no TorchScript" in outcome.err
+    assert not list(tmp_path.iterdir())
