@@ -3,8 +3,9 @@
     python scripts/benchmark.py DATA/mdb-drums --score DATA/modal DATA/mdb-drums --plot FILE
 
 Every detector reads the same 44.1 kHz WAV copies, on one core, in a process of its own. Speed is
-seconds of audio per second, decoding included and start-up not; the best of several passes. The
-peers are installed into .venv-peers on first use. Linux only.
+seconds of audio per second, decoding included and start-up not; the best of many passes. The
+detectors take turns for several rounds, since a machine's speed drifts. The peers are installed
+into .venv-peers on first use. Linux only.
 """
 
 import argparse
@@ -70,7 +71,12 @@ def draw(points: dict[str, tuple[float, float]], data: str, path: Path) -> None:
     for name, point in points.items():
         colour = "0.45" if name in PEERS else "#c2410c"
         axes.plot(*point, "o", color=colour)
-        axes.annotate(name, point, (0, 6), textcoords="offset points", ha="center", color=colour)
+        crowded = any(
+            0.6 < speed / point[0] < 1.7 and 0 < score - point[1] < 0.06
+            for speed, score in points.values()
+        )
+        offset = (0, -14 if crowded else 6)
+        axes.annotate(name, point, offset, textcoords="offset points", ha="center", color=colour)
     axes.set(xscale="log", xlabel="Speed on one core (× real time)", ylabel="F-measure, ±25 ms")
     axes.set_title(f"Accuracy on {data}", loc="left")
     axes.margins(0.14)
@@ -91,7 +97,7 @@ def main() -> None:
     parser.add_argument("--peers", nargs="*", default=list(PEERS), choices=PEERS)
     parser.add_argument("--peer-environment", type=Path, default=HERE.parent / ".venv-peers")
     parser.add_argument("--device", default="cpu", help="for our models")
-    parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--plot", type=Path, help="draw accuracy against speed")
     arguments = parser.parse_args()
 
@@ -105,19 +111,20 @@ def main() -> None:
         timed = list(sets[arguments.timed])
         scored = [path for folder in arguments.score for path in sets[folder]]
         duration = sum(soundfile.info(path).duration for path in timed)
-        for name in [*arguments.models, *arguments.peers]:
-            peer = name in PEERS
-            request = {
-                "name": name,
-                "device": "cpu" if peer else arguments.device,
-                "timed": timed,
-                "scored": scored,
-                "repeats": arguments.repeats,
-                "patience": 12,
-            }
-            result = measure(
-                peer_python(arguments.peer_environment) if peer else sys.executable, request
-            )
+        rounds: dict[str, list[dict[str, Any]]] = {}
+        for number in range(arguments.rounds):
+            for name in [*arguments.models, *arguments.peers]:
+                peer = name in PEERS
+                request = {
+                    "name": name,
+                    "device": "cpu" if peer else arguments.device,
+                    "timed": timed,
+                    "scored": [] if number else scored,
+                    "patience": 3,
+                }
+                python = peer_python(arguments.peer_environment) if peer else sys.executable
+                rounds.setdefault(name, []).append(measure(python, request))
+        for name, (result, *_) in rounds.items():
             found = dict(zip(scored, result["times"], strict=True))
             scores = [
                 [
@@ -129,9 +136,9 @@ def main() -> None:
                 ]
                 for folder in arguments.score
             ]
-            speed = duration / result["seconds"]
+            speed = duration / min(run["seconds"] for run in rounds[name])
             cells = [
-                name if peer else f"`{name}`",
+                name if name in PEERS else f"`{name}`",
                 f"{speed:.0f}×",
                 f"{result['megabytes']:.0f} MB",
             ]

@@ -2,14 +2,12 @@
 
     python scripts/benchmark_rhythm.py RECORDING [--device cuda] [--librosa PYTHON]
 
-The recording is repeated to the lengths that are needed. The CPU gets one thread.
+The recording is repeated to the lengths that are needed. The CPU gets one thread. Linux only.
 """
 
 import argparse
 import multiprocessing
-import resource
 import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -17,6 +15,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import get_args
 
+import benchmark_worker
 import numpy as np
 import torch
 from torch import Tensor
@@ -88,9 +87,7 @@ def beside_librosa(decoder: Rhythm, activation: Tensor, python: str, device: str
 def peak_bytes(device: str) -> int:
     if device.startswith("cuda"):
         return torch.cuda.max_memory_allocated(device)
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
-        1 if sys.platform == "darwin" else 1024
-    )
+    return benchmark_worker.peak_bytes()
 
 
 @torch.inference_mode()

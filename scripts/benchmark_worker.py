@@ -5,10 +5,11 @@ It also runs in the peers' environment, so each detector imports only what it ne
 
 import importlib.metadata
 import json
-import resource
+import re
 import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 Detect = Callable[[list[str]], list[Any]]
@@ -105,19 +106,22 @@ PEERS = {
 }
 
 
+def peak_bytes() -> int:
+    """Not ru_maxrss, which a process inherits from the one that started it."""
+    return 1024 * int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0])
+
+
 def main() -> None:
     request = json.load(sys.stdin)
     name = request["name"]
     detect = PEERS[name]() if name in PEERS else onsetnet_model(name, request["device"])
     detect(request["timed"][:1])  # Start-up and compilation are not counted.
-    seconds = []
-    for _ in range(request["repeats"]):
+    seconds: list[float] = []
+    while sum(seconds) < request["patience"]:
         start = time.perf_counter()
         detect(request["timed"])
         seconds.append(time.perf_counter() - start)
-        if sum(seconds) > request["patience"]:
-            break
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    peak = peak_bytes() / 2**20
     times = [[float(time) for time in found] for found in detect(request["scored"])]
     print(json.dumps({"seconds": min(seconds), "megabytes": peak, "times": times}))
 
