@@ -1,7 +1,7 @@
 """MULTI-NET (Lacoste and Eck 2007, section 3.4)."""
 
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, cast
 
 import torch
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, PositiveFloat, PositiveInt
@@ -74,7 +74,7 @@ class MultiNet(Activation):
         )
         self.scaling = scaling
         self.member_planes = [list(member.planes) for member in members]
-        self.members = nn.ModuleList(nets)
+        self.members = cast(list[WindowNet], nn.ModuleList(nets))
         self.tempo_trace = trace if tempo else None
         self.net = merger
 

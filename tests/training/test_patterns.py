@@ -76,7 +76,7 @@ def test_the_merger_learns_from_files_that_no_member_saw(train, monkeypatch):
 
 @pytest.mark.parametrize(
     ("config", "changes"),
-    [("single-net", ["training.method=ensemble"]), ("multi-net", ["training.method=patterns"])],
+    [("single-net", ["training.method=ensemble"]), ("multi-net", ["training={method: patterns}"])],
 )
 def test_a_method_refuses_the_other_network(tmp_path, config, changes):
     write_collection(tmp_path, 3, labels=True)
