@@ -8,4 +8,4 @@ decoders:
   mean: {threshold: 0.021}
   median: {threshold: 0.029}
   centroid: {threshold: 0.021}
-  rhythm: {alpha: 0.1, threshold: 0.0105}
+  rhythm: {alpha: 0.8, threshold: 0.0105}

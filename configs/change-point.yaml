@@ -8,4 +8,4 @@ decoders:
   peaks: {threshold: 0.042}
   mean: {threshold: 0.025}
   centroid: {threshold: 0.025}
-  rhythm: {alpha: 0.1, threshold: 0.0125}
+  rhythm: {alpha: 0.8, threshold: 0.0125}

@@ -8,4 +8,4 @@ decoders:
   peaks: {threshold: 0.24}
   median: {threshold: 0.059}
   centroid: {threshold: 0.089}
-  rhythm: {alpha: 0.6, threshold: 0.022}
+  rhythm: {alpha: 0.7, threshold: 0.022}

@@ -1,5 +1,5 @@
 version: 1
-description: "SuperFlux that ignores tremolo too (B\xF6ck and Widmer 2013)"
+description: SuperFlux that ignores tremolo too (Böck and Widmer 2013)
 frontend: {kind: stft, window: 1024, output: complex}
 activation: {kind: complex-flux}
 decoder: median
@@ -8,4 +8,4 @@ decoders:
   peaks: {threshold: 0.015}
   mean: {threshold: 0.0065}
   centroid: {threshold: 0.0054}
-  rhythm: {alpha: 0.1, threshold: 0.00325}
+  rhythm: {alpha: 0.8, threshold: 0.00325}

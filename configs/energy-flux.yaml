@@ -8,4 +8,4 @@ decoders:
   mean: {threshold: 0.037}
   median: {threshold: 0.05}
   centroid: {threshold: 0.031}
-  rhythm: {alpha: 0.6, threshold: 0.0185}
+  rhythm: {alpha: 0.8, threshold: 0.0185}

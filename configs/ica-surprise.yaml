@@ -8,4 +8,4 @@ decoders:
   peaks: {threshold: 0.8}
   mean: {threshold: 0.57}
   centroid: {threshold: 0.6}
-  rhythm: {alpha: 0.2, threshold: 0.285}
+  rhythm: {alpha: 0.8, threshold: 0.285}

@@ -8,4 +8,4 @@ decoders:
   peaks: {threshold: 0.035}
   mean: {threshold: 0.021}
   centroid: {threshold: 0.025}
-  rhythm: {alpha: 0.2, threshold: 0.0105}
+  rhythm: {alpha: 0.1, threshold: 0.0105}

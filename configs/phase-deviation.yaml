@@ -8,4 +8,4 @@ decoders:
   peaks: {threshold: 0.28}
   mean: {threshold: 0.071}
   centroid: {threshold: 0.11}
-  rhythm: {alpha: 0.3, threshold: 0.0355}
+  rhythm: {alpha: 0.7, threshold: 0.0355}

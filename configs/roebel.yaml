@@ -1,5 +1,5 @@
 version: 1
-description: "R\xF6bel's binomial test on transient spectral peaks"
+description: Röbel's binomial test on transient spectral peaks
 frontend: {kind: samples, window: 1408}
 activation: {kind: roebel}
 decoder: median
@@ -8,4 +8,4 @@ decoders:
   peaks: {threshold: 0.021}
   mean: {threshold: 0.015}
   centroid: {threshold: 0.015}
-  rhythm: {alpha: 0.1, threshold: 0.0075}
+  rhythm: {alpha: 0.8, threshold: 0.0075}

@@ -8,4 +8,4 @@ decoders:
   peaks: {threshold: 0.071}
   mean: {threshold: 0.018}
   centroid: {threshold: 0.018}
-  rhythm: {alpha: 0.1, threshold: 0.009}
+  rhythm: {alpha: 0.8, threshold: 0.009}

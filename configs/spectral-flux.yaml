@@ -8,4 +8,4 @@ decoders:
   peaks: {threshold: 0.24}
   median: {threshold: 0.084}
   centroid: {threshold: 0.089}
-  rhythm: {alpha: 0.6, threshold: 0.0365}
+  rhythm: {alpha: 0.8, threshold: 0.0365}

@@ -1,5 +1,5 @@
 version: 1
-description: "Log-band flux that ignores vibrato (B\xF6ck and Widmer 2013)"
+description: Log-band flux that ignores vibrato (Böck and Widmer 2013)
 frontend: {kind: stft, window: 1024}
 activation: {kind: superflux}
 decoder: median
@@ -8,4 +8,4 @@ decoders:
   peaks: {threshold: 0.071}
   mean: {threshold: 0.025}
   centroid: {threshold: 0.025}
-  rhythm: {alpha: 0.1, threshold: 0.0125}
+  rhythm: {alpha: 0.8, threshold: 0.0125}

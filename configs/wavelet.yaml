@@ -8,4 +8,4 @@ decoders:
   peaks: {threshold: 0.14}
   mean: {threshold: 0.071}
   centroid: {threshold: 0.11}
-  rhythm: {alpha: 0.2, threshold: 0.0355}
+  rhythm: {alpha: 0.1, threshold: 0.0355}

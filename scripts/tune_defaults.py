@@ -58,7 +58,7 @@ def tune_level(model: OnsetModel, files: Sequence[LabelledActivation], span: flo
         return max(scores, key=lambda value: (scores[value].f_measure, -value))
 
     if option == "alpha":
-        best = best_of([0.1, 0.3, 0.5])
+        best = best_of([0.1, 0.3, 0.5, 0.7])
         best = best_of([max(best - 0.1, 0.1), best + 0.1])
     else:
         best = best_of([max(model.recipe.decoder_spec()[option], 1e-4)])

@@ -12,7 +12,14 @@ from tests.audio_files import visible_files, write_collection
 
 def interrupt(command, folder, results, how):
     """Signal the run and its workers once it has written that many results."""
-    process = subprocess.Popen(command, start_new_session=True, stderr=subprocess.PIPE, text=True)
+    process = subprocess.Popen(
+        command,
+        start_new_session=True,
+        stderr=subprocess.PIPE,
+        text=True,
+        # If the tests run as a background job, they and their children ignore Ctrl-C.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
     while process.poll() is None and len(list(folder.glob("part*/*.txt"))) < results:
         time.sleep(0.002)
     os.killpg(process.pid, how)
