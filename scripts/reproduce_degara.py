@@ -29,20 +29,16 @@ MODELS = ("complex-domain", "spectral-flux", "rtfi")
 DELTAS = [*np.arange(0, 0.2, 0.01), *np.arange(0.2, 1, 0.1)]
 ALPHAS = [*np.arange(0.05, 0.75, 0.05), 0.8, 0.9, 0.98]
 MEAN = {"radius": 0.03, "before": 0.09}
-RHYTHM = MEAN | {
-    "threshold": 0,
-    "floor": 0,
-    "beta": 18,
-    "follow_tempo": False,
-    "template_span": None,
-}
+RHYTHM = MEAN | {"threshold": 0, "floor": 0, "beta": 18, "follow_tempo": False}
+# Not in RHYTHM, because set_decoder takes None to mean no change.
+ONE_TEMPLATE = "decoders.rhythm.template_span=null"
 
 
 class Experiment:
     """One detection function on all files, in the order of their names."""
 
     def __init__(self, name: str, data: Path) -> None:
-        detector = Detector(name, device="cpu", workers=0)
+        detector = Detector(name, overrides=[ONE_TEMPLATE], device="cpu", workers=0)
         self.model = detector.model
         files = {}
         for result in analyse_labelled(detector, read_labelled_folder(data).pairs):
