@@ -13,7 +13,7 @@ from onsetnet.inference.detector import Detector
 from onsetnet.io.audio import open_source, read_mono
 from onsetnet.io.datasets import LabelledFile
 from onsetnet.io.decoding import Samples
-from onsetnet.io.labels import NO_OPTIONS, LabelOptions, read_labels
+from onsetnet.io.labels import NO_OPTIONS, LabelOptions, check_inside, read_labels
 
 
 @dataclass
@@ -54,6 +54,7 @@ def rank_models(
             with open_source(file.audio) as stream:
                 rate = stream.sample_rate
             samples = read_mono(file.audio, rate)
+            check_inside(references, len(samples) / rate, file.labels)
             runs = [_timed(detector, samples, rate) for detector in detectors.values()]
         except InputError as error:
             ranking.failures.append(error)

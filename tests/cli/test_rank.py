@@ -48,6 +48,8 @@ def test_a_bad_file_is_named_and_the_rest_are_scored(cli, tmp_path):
 def test_label_options_are_applied(cli, tmp_path):
     write_plucks(tmp_path / "a.wav", [0.2], 0.6)
     (tmp_path / "a.onsets").write_text("200\n")
+    refused = cli("rank", tmp_path, "--model", "superflux")
+    assert refused.status == 1 and "unit=milliseconds" in refused.err
     outcome = cli("rank", tmp_path, "--model", "superflux", "--labels", "unit=milliseconds")
     assert rows(outcome)[0][1] == "1.000"
 
