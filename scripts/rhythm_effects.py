@@ -20,9 +20,10 @@ import torch
 from onsetnet import Detector
 from onsetnet.evaluation.tuning import LabelledActivation, score_activations, sweep, tune_decoder
 from onsetnet.io.audio import read_mono
-from onsetnet.io.datasets import LabelledFile, read_folds, read_labelled_folder
+from onsetnet.io.datasets import LabelledFile, read_labelled_folder
 from onsetnet.io.labels import read_labels
 from onsetnet.model import OnsetModel
+from onsetnet.training.split import files_in_fold
 
 SCORING = {"window": 0.05, "merge": 0.03}
 ALPHAS = (0.1, 0.3, 0.5, 0.7, 0.85)
@@ -83,10 +84,8 @@ def main() -> None:
     detector = Detector(arguments.model, device="cpu", workers=0)
     model = detector.model
     network = next(model.parameters(), None) is not None
-    pairs, folds = read_labelled_folder(arguments.data).pairs, read_folds(arguments.data)
-    sets = [
-        [p for p in pairs if p.name in folds[f]] for f in (arguments.validation, arguments.test)
-    ]
+    pairs = read_labelled_folder(arguments.data).pairs
+    sets = [files_in_fold(pairs, arguments.data, f) for f in (arguments.validation, arguments.test)]
     validation, test = (activations(detector, files, False) for files in sets)
     plain = "peaks" if network else "mean"
     thresholds = (

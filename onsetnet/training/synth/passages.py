@@ -58,16 +58,17 @@ def excerpt(notes: list[Note], seconds: float, random: Generator) -> list[Note]:
     }
     vibratos = {part: _vibrato(player, random) for part, player in players.items()}
     lags = random.uniform(0, random.choice([0, 0.01, 0.025]), len(inside)).tolist()
+    starts = [(note.start - origin) * stretch + lag for note, lag in zip(inside, lags, strict=True)]
     return [
         Note(
-            (note.start - origin) * stretch + lag,
-            max((note.end - origin) * stretch, (note.start - origin) * stretch + lag + 0.02),
+            start,
+            max((note.end - origin) * stretch, start + 0.02),
             note.pitch,
             40 + note.velocity * 2 // 3,
             players[note.program],
             vibratos[note.program],
         )
-        for note, lag in zip(inside, lags, strict=True)
+        for note, start in zip(inside, starts, strict=True)
         if note.program in players and 30 <= note.pitch <= 96
     ]
 
