@@ -2,6 +2,7 @@
 
 KINDS = {
     "conv": "conv:ConvNet",
+    "gated": "gated:GatedNet",
     "single-net": "single_net:SingleNet",
     "multi-net": "multi_net:MultiNet",
 }

@@ -11,39 +11,8 @@ from torch import Tensor, nn
 
 from onsetnet.activation import Activation
 from onsetnet.errors import UsageError
-from onsetnet.frames import moving_max, moving_mean, valid_mask
 from onsetnet.frontends.base import Frontend
-
-NEPERS_PER_DECIBEL = math.log(10) / 10
-
-
-class LocalLevel(nn.Module):
-    """Maps log power to [0, 1], where 1 is the loudest band nearby and 0 is ``range_db`` below.
-
-    This makes the network blind to gain, without a statistic of the whole file. The reference is
-    a moving maximum smoothed by a shorter moving mean, so it never steps, and never falls below
-    the frame's own level. It stops at ``quietest_db``, so that dither is not raised to music.
-    If ``causal``, both look only back, and the reference rises at once.
-    """
-
-    def __init__(self, radius: int, range_db: float, quietest_db: float, causal: bool) -> None:
-        super().__init__()
-        self.causal = causal
-        self.radius = radius
-        self.smoothing = radius // 2
-        self.context = self.radius + self.smoothing
-        self.range = range_db * NEPERS_PER_DECIBEL
-        self.quietest = quietest_db * NEPERS_PER_DECIBEL
-
-    def forward(self, features: Tensor, frames: Tensor) -> Tensor:
-        padding = ~valid_mask(frames, features.shape[2])
-        loudest = features.amax(3).amax(1).clamp(min=self.quietest)
-        loudest = loudest.masked_fill(padding, self.quietest)
-        loudest = moving_max(loudest, self.radius, 0 if self.causal else self.radius)
-        smooth = moving_mean(loudest, frames, self.smoothing, 0 if self.causal else self.smoothing)
-        reference = torch.maximum(smooth, loudest) if self.causal else smooth
-        floor = (reference - self.range).masked_fill(padding, float("inf"))
-        return (features - floor[:, None, :, None]).clamp_(min=0.0).div_(self.range)
+from onsetnet.networks.level import LocalLevel
 
 
 class _Layer(nn.Module):

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pydantic import Field, NonNegativeFloat, NonNegativeInt
 from torch import Tensor
 
-from onsetnet.networks.conv import NEPERS_PER_DECIBEL
+from onsetnet.networks.level import NEPERS_PER_DECIBEL
 from onsetnet.training.settings import Section, Share
 from onsetnet.training.variants import Variant
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import torch
@@ -19,6 +19,7 @@ from onsetnet.io.labels import LabelOptions
 from onsetnet.training.augmentation import Augmentation, mix
 from onsetnet.training.cache import Example, FeatureCache
 from onsetnet.training.loop import Loop
+from onsetnet.training.muon import Muon
 from onsetnet.training.run import Run, log
 from onsetnet.training.settings import Share, TrainingSettings
 from onsetnet.training.task import OnsetTask
@@ -39,6 +40,7 @@ class CropSettings(TrainingSettings):
 
     batch_size: PositiveInt = 16
     crop_seconds: PositiveFloat = 3.0
+    optimiser: Literal["adamw", "muon"] = "adamw"
     learning_rate: PositiveFloat = 0.004
     weight_decay: NonNegativeFloat = 0.05
     target_width: PositiveFloat = 0.011
@@ -127,7 +129,7 @@ def _chances(examples: Sequence[Example]) -> NDArray[np.float64]:
 
 
 class CropTask(OnsetTask):
-    """AdamW, with a learning rate that warms up and then falls along a cosine."""
+    """The learning rate warms up and then falls along a cosine."""
 
     def __init__(
         self, run: Run[CropSettings], batches: CropBatches, validation: Sequence[Example]
@@ -158,13 +160,17 @@ class CropTask(OnsetTask):
 
     def configure_optimizers(self) -> Any:
         settings = self.settings
-        groups: list[dict[str, Any]] = [
-            {"params": [p for p in self.parameters() if p.dim() > 1]},
-            {"params": [p for p in self.parameters() if p.dim() <= 1], "weight_decay": 0.0},
-        ]
-        optimizer = torch.optim.AdamW(
-            groups, settings.learning_rate, weight_decay=settings.weight_decay, fused=True
-        )
+        optimizer: torch.optim.Optimizer
+        if settings.optimiser == "muon":
+            optimizer = Muon(self.parameters(), settings.learning_rate, settings.weight_decay)
+        else:
+            groups: list[dict[str, Any]] = [
+                {"params": [p for p in self.parameters() if p.dim() > 1]},
+                {"params": [p for p in self.parameters() if p.dim() <= 1], "weight_decay": 0.0},
+            ]
+            optimizer = torch.optim.AdamW(
+                groups, settings.learning_rate, weight_decay=settings.weight_decay, fused=True
+            )
 
         def factor(step: int) -> float:
             warm = min(1.0, (step + 1) / (0.04 * settings.max_steps))
@@ -179,6 +185,10 @@ def fit(run: Run[CropSettings]) -> None:
     model, settings = run.model, run.settings
     if not hasattr(model.activation, "logits"):
         raise UsageError(f"the method 'crops' cannot train '{model.recipe.activation['kind']}'")
+    if settings.settling and not hasattr(model.activation, "fix_normalisation"):
+        raise UsageError(
+            f"training.settling: '{model.recipe.activation['kind']}' has no normalisation to fix"
+        )
     loop = Loop(run)
     log.info("preparing features in %s", run.cache)
     cache = FeatureCache(run.cache, model.recipe.frontend, settings.labels)

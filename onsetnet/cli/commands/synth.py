@@ -20,6 +20,10 @@ def synth(
             min=0, help="How many clips FluidSynth plays. Default: 800 if there is a soundfont."
         ),
     ] = None,
+    solos: Annotated[
+        int, Option(min=0, help="How many clips of one instrument, with the noises of playing.")
+    ] = 0,
+    ensembles: Annotated[int, Option(min=0, help="How many clips of several voices.")] = 0,
     soundfont: Annotated[
         list[Path] | None, Option(metavar="FILE", help="A General MIDI soundfont. Repeatable.")
     ] = None,
@@ -36,12 +40,14 @@ def synth(
         rendered = 800 if soundfont or midi else 0
     if backgrounds is None:
         backgrounds = lines // 2
-    total = lines + backgrounds + rendered
+    total = lines + backgrounds + rendered + solos + ensembles
     clips = synthesise(
         output,
         lines=lines,
         backgrounds=backgrounds,
         rendered=rendered,
+        solos=solos,
+        ensembles=ensembles,
         soundfonts=soundfont or (),
         midi=midi or (),
         seed=seed,

@@ -1,8 +1,9 @@
 """Writing a labelled folder of synthetic clips."""
 
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import soundfile
@@ -13,13 +14,26 @@ from onsetnet.io.atomic import replacing, write_atomically
 from onsetnet.io.discovery import find_files
 from onsetnet.training.synth import passages
 from onsetnet.training.synth.clip import RATE, Clip, as_recorded
-from onsetnet.training.synth.fluidsynth import Instruments, render
+from onsetnet.training.synth.fluidsynth import Instruments, Note, render
+from onsetnet.training.synth.handling import with_handling_noise
 from onsetnet.training.synth.lines import background_clip, generated_clip
 
 CLIP_SECONDS = 6.0
 _RENDERED_AT_ONCE = 200
 # An instrument that speaks later than this has no onset sharp enough to label.
 _LONGEST_DELAY = 0.07
+
+_Composer = Callable[[float, Generator], list[Note]]
+
+
+class _Played(NamedTuple):
+    """A kind of clip for FluidSynth. Each has a random ``stream``, so none changes another."""
+
+    name: str
+    stream: int
+    clips: int
+    compose: _Composer
+    handled: bool = False
 
 
 def synthesise(
@@ -28,13 +42,16 @@ def synthesise(
     lines: int,
     backgrounds: int = 0,
     rendered: int = 0,
+    solos: int = 0,
+    ensembles: int = 0,
     soundfonts: Sequence[Path] = (),
     midi: Sequence[Path] = (),
     seed: int = 0,
 ) -> Iterator[Path]:
     """Write that many clips of each kind, and yield the path of each."""
-    if rendered and not soundfonts:
-        raise UsageError("rendered clips need a soundfont")
+    played = rendered + solos + ensembles
+    if played and not soundfonts:
+        raise UsageError("rendered clips, solos and ensembles need a soundfont")
     for path in (*soundfonts, *midi):
         if not path.exists():
             raise InputError(f"{path}: no such file or folder")
@@ -46,12 +63,19 @@ def synthesise(
     for index in range(backgrounds):
         clip = background_clip(CLIP_SECONDS, np.random.default_rng([seed, 2, index]))
         yield _write(clip, output / f"background-{seed}-{index:05d}")
-    for number, soundfont in enumerate(soundfonts):
-        indices = range(number, rendered, len(soundfonts))
-        random = np.random.default_rng([seed, 1, number])
-        clips = _rendered_clips(len(indices), soundfont, pieces, random)
-        for index, clip in zip(indices, clips, strict=False):
-            yield _write(as_recorded(clip, random), output / f"rendered-{seed}-{index:05d}")
+    kinds = [
+        _Played("rendered", 1, rendered, _tune_or_excerpt(pieces)),
+        _Played("solo", 3, solos, passages.solo, handled=True),
+        _Played("ensemble", 4, ensembles, passages.ensemble),
+    ]
+    for number, soundfont in enumerate(soundfonts if played else ()):
+        instruments = Instruments(soundfont, passages.PROGRAMS, passages.DRUM_KEYS)
+        for kind in kinds:
+            indices = range(number, kind.clips, len(soundfonts))
+            random = np.random.default_rng([seed, kind.stream, number])
+            clips = _played_clips(kind, len(indices), soundfont, instruments, random)
+            for index, clip in zip(indices, clips, strict=False):
+                yield _write(as_recorded(clip, random), output / f"{kind.name}-{seed}-{index:05d}")
 
 
 def _midi_files(path: Path) -> list[Path]:
@@ -61,24 +85,34 @@ def _midi_files(path: Path) -> list[Path]:
     return files
 
 
-def _rendered_clips(
-    count: int, soundfont: Path, pieces: list[list[Path]], random: Generator
-) -> Iterator[Clip]:
-    instruments = Instruments(soundfont, passages.PROGRAMS, passages.DRUM_KEYS)
+def _tune_or_excerpt(pieces: list[list[Path]]) -> _Composer:
     read_notes = functools.cache(passages.read_notes)
+
+    def compose(seconds: float, random: Generator) -> list[Note]:
+        notes = passages.tune(seconds, random)
+        if pieces and random.random() < 0.55:
+            source = pieces[random.integers(len(pieces))]
+            if piece := read_notes(source[random.integers(len(source))]):
+                return passages.excerpt(piece, seconds, random)
+        return notes
+
+    return compose
+
+
+def _played_clips(
+    kind: _Played, count: int, soundfont: Path, instruments: Instruments, random: Generator
+) -> Iterator[Clip]:
     for done in range(0, count, _RENDERED_AT_ONCE):
         batch, labels = [], []
         for _ in range(min(_RENDERED_AT_ONCE, count - done)):
-            notes = passages.tune(CLIP_SECONDS, random)
-            if pieces and random.random() < 0.55:
-                source = pieces[random.integers(len(pieces))]
-                if piece := read_notes(source[random.integers(len(source))]):
-                    notes = passages.excerpt(piece, CLIP_SECONDS, random)
-            delays = {note: instruments.delay(note) for note in notes}
+            delays = {note: instruments.delay(note) for note in kind.compose(CLIP_SECONDS, random)}
             clear = {n: d for n, d in delays.items() if d is not None and d <= _LONGEST_DELAY}
             batch.append(list(clear))
             labels.append(sorted({note.start + delay for note, delay in clear.items()}))
-        yield from map(Clip, render(batch, CLIP_SECONDS, soundfont), labels)
+        clips = map(Clip, render(batch, CLIP_SECONDS, soundfont), labels)
+        for clip, notes in zip(clips, batch, strict=True):
+            ends = [note.end for note in notes]
+            yield with_handling_noise(clip, ends, random) if kind.handled else clip
 
 
 def _write(clip: Clip, stem: Path) -> Path:

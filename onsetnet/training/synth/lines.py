@@ -16,10 +16,10 @@ _LOWEST_FORMANTS, _HIGHEST_FORMANTS = (270, 800, 2300), (850, 2300, 3200)
 
 
 def melody(
-    seconds: float, random: Generator, *, shortest: float
+    seconds: float, random: Generator, *, shortest: float, longest: float = 2.0
 ) -> list[tuple[float, float, float]]:
     """Start, end and MIDI pitch of each note: runs, tunes with rests, or notes in isolation."""
-    beat = log_uniform(random, shortest, 2.0)
+    beat = log_uniform(random, shortest, longest)
     rests = random.choice([0.0, 0.15, 0.5])
     time, pitch = random.uniform(0.02, 0.7), random.uniform(38, 84)
     notes = []

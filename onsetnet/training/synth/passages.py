@@ -1,11 +1,13 @@
 """Passages to render: excerpts of MIDI files, and generated tunes, on instruments drawn anew."""
 
+import itertools
 from pathlib import Path
 
 import mido
 from numpy.random import Generator
 
 from onsetnet.errors import InputError, first_line
+from onsetnet.training.synth.clip import log_uniform
 from onsetnet.training.synth.fluidsynth import DRUMS, Note
 from onsetnet.training.synth.lines import melody
 
@@ -13,6 +15,8 @@ from onsetnet.training.synth.lines import melody
 DECAYING = (*range(15), *range(24, 29), *range(32, 38), 45, 46, *range(104, 109), 114)
 SUSTAINED = (*range(16, 24), 29, 30, *range(40, 44), 48, 52, 53, *range(56, 62), *range(64, 80))
 PROGRAMS = DECAYING + SUSTAINED
+# Strings, voices, organs and winds that play in sections of their own.
+_SECTIONS = (19, 21, 40, 41, 42, 48, 48, 52, 53, 60, 61, 65, 68, 71, 73)
 DRUM_KEYS = (*range(35, 58), *range(59, 69), 75, 76, 77)
 # Roland's electronic kits put the edges of the hi-hat and of a tom outside General MIDI's keys.
 _ROLAND_KEYS = {22: 42, 26: 46, 58: 43}
@@ -89,6 +93,37 @@ def tune(seconds: float, random: Generator) -> list[Note]:
         )
         for start, end, pitch in notes
     ]
+
+
+def solo(seconds: float, random: Generator) -> list[Note]:
+    """A tune, or only its first note, held or left to ring for as long as the clip."""
+    notes = tune(seconds, random)
+    if random.random() < 0.55:
+        return notes
+    return [notes[0]._replace(end=notes[0].start + log_uniform(random, 0.3, seconds))]
+
+
+def ensemble(seconds: float, random: Generator) -> list[Note]:
+    """Two to five voices, of which some move at each step while the others hold; maybe drums."""
+    rhythm = [start for start, _, _ in melody(seconds, random, shortest=0.1, longest=0.6)]
+    section = int(random.choice(_SECTIONS)) if random.random() < 0.5 else None
+    looseness = random.choice([0.004, 0.012, 0.022])
+    notes = []
+    for voice in range(random.integers(2, 6)):
+        program = section or int(random.choice(PROGRAMS))
+        vibrato, moving = _vibrato(program, random), random.uniform(0.2, 0.9)
+        starts = [t + random.uniform(0, looseness) for t in rhythm if random.random() < moving]
+        centre, velocity = 40 + 9 * voice + int(random.integers(9)), int(random.integers(65, 105))
+        pitch = centre
+        for start, end in itertools.pairwise([*starts, seconds]):
+            step = int(random.integers(1, 6)) * (1 if pitch < centre + random.normal(0, 4) else -1)
+            pitch += step
+            notes.append(Note(start, end, pitch, velocity, program, vibrato))
+    if section is None and random.random() < 0.5:
+        for key in random.choice(DRUM_KEYS, 3, replace=False).tolist():
+            hits = [t for t in rhythm if random.random() < 0.5]
+            notes += [Note(t, t + 0.05, key, int(random.integers(40, 115)), DRUMS) for t in hits]
+    return [note for note in notes if note.start < note.end]
 
 
 def _vibrato(program: int, random: Generator) -> int:

@@ -1,0 +1,187 @@
+"""The network of ``conv`` and ``conv-large``: convolutions, gated by the music around them."""
+
+from collections.abc import Sequence
+from typing import Annotated
+
+import torch
+import torch.nn.functional as F
+from pydantic import Field, PositiveFloat, PositiveInt
+from torch import Tensor, nn
+
+from onsetnet.activation import Activation
+from onsetnet.errors import UsageError
+from onsetnet.frames import moving_max, valid_mask
+from onsetnet.frontends.base import Frontend
+from onsetnet.networks.level import LocalLevel
+
+# Bands from one patch to the next, and patches that are joined into a region.
+_STRIDE = 4
+_JOINED = 2
+
+
+class _Patches(nn.Module):
+    """Maps ``[batch, planes, time, bands]`` in [0, 1] to ``[batch, time, patches, channels]``.
+
+    The taps in time are stored with their mean scaled down and their differences scaled up. The
+    layer can do no more for it, but it learns sooner: onsets are small changes in large levels.
+    """
+
+    basis: Tensor
+
+    def __init__(self, planes: int, channels: int, frames: int) -> None:
+        super().__init__()
+        self.weight = nn.Parameter(torch.empty(channels, planes, _STRIDE + 2, frames))
+        nn.init.kaiming_normal_(self.weight)
+        self.bias = nn.Parameter(torch.zeros(channels))
+        self.stride, self.padding = _STRIDE, [0, 0, 1, 1, frames // 2, frames // 2]
+        basis = 8 * (torch.eye(frames) - 1 / frames) + 1 / frames
+        self.register_buffer("basis", basis, persistent=False)
+
+    def forward(self, x: Tensor) -> Tensor:
+        kernel = self.weight @ self.basis
+        bias = self.bias - 0.5 * kernel.sum([1, 2, 3])  # As if the input were centred.
+        batch, planes, time = x.shape[0], x.shape[1], x.shape[2]
+        x = F.pad(x.permute(0, 2, 3, 1), self.padding)
+        if self.training:
+            x = F.conv2d(x.permute(0, 3, 1, 2), kernel.transpose(2, 3), bias, (1, self.stride))
+            return x.relu_().permute(0, 2, 3, 1)
+        # With a patch's values as channels the CPU is faster, though not at the gradient.
+        kernel = kernel.transpose(1, 2).flatten(1, 2)[:, :, None]
+        x = x.flatten(2).unfold(2, kernel.shape[1], self.stride * planes)
+        patches = x.shape[2]
+        x = x.reshape(batch, 1, -1, kernel.shape[1]).permute(0, 3, 1, 2)
+        x = F.conv2d(x, kernel, bias, dilation=(1, patches))
+        return x.relu_().permute(0, 2, 3, 1).reshape(batch, time, patches, -1)
+
+
+class _Residual(nn.Module):
+    """Adds a convolution over time to ``[batch, time, regions, channels]``."""
+
+    def __init__(self, channels: int, dilation: int, regions: int = 1) -> None:
+        super().__init__()
+        # Time and regions run along one last axis, which the CPU convolves several times as fast.
+        step = dilation * regions
+        self.convolution = nn.Conv2d(channels, channels, (1, 3), 1, (0, step), (1, step))
+
+    def forward(self, x: Tensor, inside: Tensor) -> Tensor:
+        y = self.convolution(x.reshape(x.shape[0], 1, -1, x.shape[3]).permute(0, 3, 1, 2))
+        return torch.addcmul(x, y.relu_().permute(0, 2, 3, 1).reshape(x.shape), inside)
+
+
+class _Gate(nn.Module):
+    """Scales each channel by what the ``radius`` frames on either side hold.
+
+    A bump that is a note among soft strings is a finger's noise among plucks.
+    """
+
+    def __init__(self, channels: int, radius: int) -> None:
+        super().__init__()
+        self.radius = radius
+        self.traits = nn.Linear(channels, max(1, channels // 4))
+        self.gains = nn.Linear(2 * self.traits.out_features, channels)
+
+    def forward(self, x: Tensor, inside: Tensor) -> Tensor:
+        traits = self.traits(x) * inside
+        sums = self._moving_sum(torch.cat([inside, traits], 3))
+        mean = sums[..., 1:] / sums[..., :1].clamp(min=1.0)
+        rows = traits.masked_fill(inside == 0, -1e4)[:, :, 0].transpose(1, 2)
+        peak = moving_max(rows.flatten(0, 1), self.radius, self.radius).view(rows.shape)
+        summary = torch.cat([mean.to(x.dtype), peak.transpose(1, 2)[:, :, None] * inside], 3)
+        return x * (2 * torch.sigmoid(self.gains(summary)))
+
+    def _moving_sum(self, x: Tensor) -> Tensor:
+        """By doubling: a running total would lose precision, and depend on where a chunk starts."""
+        time, width = x.shape[1], 2 * self.radius + 1
+        sums = F.pad(x.float(), (0, 0, 0, 0, self.radius, self.radius))
+        total, done, covered = sums[:, :time], 1, 1
+        while done < width:
+            sums = sums[:, :-covered] + sums[:, covered:]
+            covered *= 2
+            if width & covered:
+                total = total + sums[:, done : done + time]
+                done += covered
+        return total
+
+
+class GatedNet(Activation):
+    """Patches of the spectrum, joined into regions and then into one vector a frame.
+
+    It expects natural-log power, and gives the probability of an onset in each frame.
+
+    Args:
+        patch_frames, patch_channels: The first layer, which sees six bands at a time.
+        region_channels, region_dilations: Layers that see eight bands' patches at a time.
+        channels, dilations: Residual layers that see all bands. The last two follow the gate.
+        gate_seconds: How far the gate looks to either side.
+        level_seconds, range_db, quietest_db: See :class:`LocalLevel`.
+    """
+
+    def __init__(
+        self,
+        frontend: Frontend,
+        *,
+        patch_frames: PositiveInt = 5,
+        patch_channels: PositiveInt = 24,
+        region_channels: PositiveInt = 32,
+        region_dilations: Sequence[PositiveInt] = (),
+        channels: PositiveInt = 64,
+        dilations: Sequence[PositiveInt] = (1, 2, 4, 8),
+        gate_seconds: PositiveFloat = 1.5,
+        dropout: Annotated[float, Field(ge=0, lt=1)] = 0.1,
+        level_seconds: PositiveFloat = 3.0,
+        range_db: PositiveFloat = 70.0,
+        quietest_db: float = -70.0,
+    ) -> None:
+        regions, spare = divmod(frontend.bins, _STRIDE * _JOINED)
+        if spare or patch_frames % 2 == 0:
+            raise UsageError(
+                f"the gated network needs an odd patch_frames, and bands in multiples of "
+                f"{_STRIDE * _JOINED}"
+            )
+        level = LocalLevel(round(level_seconds * frontend.frame_rate), range_db, quietest_db, False)
+        radius = round(gate_seconds * frontend.frame_rate)
+        reach = patch_frames // 2 + sum(region_dilations) + sum(dilations)
+        super().__init__(context=level.context + radius + reach)
+
+        self.level = level
+        self.patches = _Patches(frontend.planes, patch_channels, patch_frames)
+        self.join = nn.Linear(_JOINED * patch_channels, region_channels, bias=False)
+        self.region_bias = nn.Parameter(torch.zeros(regions * region_channels))
+        self.regional = nn.ModuleList(
+            _Residual(region_channels, dilation, regions) for dilation in region_dilations
+        )
+        self.dropout = nn.Dropout(dropout)
+        self.project = nn.Linear(regions * region_channels, channels)
+        self.early = nn.ModuleList(_Residual(channels, d) for d in dilations[:-2])
+        self.gate = _Gate(channels, radius)
+        self.late = nn.ModuleList(_Residual(channels, d) for d in dilations[-2:])
+        self.head = nn.Linear(channels, 1)
+        nn.init.kaiming_normal_(self.join.weight)
+        nn.init.kaiming_normal_(self.project.weight)
+        nn.init.constant_(self.head.bias, -2.5)  # Start at about the share of frames near onsets.
+
+    def logits(self, features: Tensor, frames: Tensor) -> Tensor:
+        """The ``[batch, time]`` log-odds that :meth:`forward` turns into probabilities."""
+        x = self.patches(self.level(features, frames).to(self.head.weight.dtype))
+        batch, time = x.shape[0], x.shape[1]
+        # Each layer zeroes the padding, so a file ends alike in any batch.
+        inside = valid_mask(frames, time)[:, :, None, None].to(x.dtype)
+        x = self.join(x.reshape(batch, time, -1, self.join.in_features))
+        x = x.add_(self.region_bias.view(x.shape[2], -1)).relu_()
+        if len(self.regional) > 0:
+            x = x * inside
+        for layer in self.regional:
+            x = layer(x, inside)
+        if self.training:
+            # One mask for all frames, since a flickering feature would look like onsets.
+            x = x * self.dropout(torch.ones_like(x[:, :1]))
+        x = self.project(x.reshape(batch, time, 1, -1)).relu_() * inside
+        for layer in self.early:
+            x = layer(x, inside)
+        x = self.gate(x, inside)
+        for layer in self.late:
+            x = layer(x, inside)
+        return self.head(x)[:, :, 0, 0].float()
+
+    def forward(self, features: Tensor, frames: Tensor) -> Tensor:
+        return torch.sigmoid(self.logits(features, frames))

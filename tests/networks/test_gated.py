@@ -1,0 +1,48 @@
+import pytest
+import torch
+
+from onsetnet import UsageError
+from onsetnet.frames import moving_mean
+from onsetnet.frontends.mel import MultiResolutionMel
+from onsetnet.networks.gated import GatedNet, _Gate
+
+
+@pytest.fixture
+def network():
+    torch.manual_seed(0)
+    options = {"gate_seconds": 0.3, "level_seconds": 0.1, "dropout": 0.0}
+    return GatedNet(MultiResolutionMel(), region_dilations=[2], **options).requires_grad_(False)
+
+
+def test_training_and_inference_compute_the_same(network):
+    features, frames = 3 * torch.randn(2, 3, 50, 80), torch.tensor([50, 31])
+    trained = network.train().logits(features, frames)
+    torch.testing.assert_close(network.eval().logits(features, frames), trained, atol=1e-4, rtol=0)
+
+
+def test_padding_changes_nothing(network):
+    features = 3 * torch.randn(1, 3, 90, 80)
+    alone = network.eval().logits(features[:, :, :40], torch.tensor([40]))
+    torch.testing.assert_close(network.logits(features, torch.tensor([40]))[:, :40], alone)
+
+
+def test_a_frame_reaches_as_far_as_the_gate_and_no_further_than_the_context(network):
+    features, frames = 3 * torch.randn(1, 3, 201, 80), torch.tensor([201])
+    before = network.eval().logits(features, frames)[0]
+    features[0, :, 100] += 20
+    reach = ((network.logits(features, frames)[0] != before).nonzero() - 100).abs().max()
+    assert network.gate.radius < reach <= network.context
+
+
+@pytest.mark.parametrize("radius", [1, 2, 5, 8, 150])
+def test_the_gate_sums_exactly_its_window(radius):
+    values = torch.rand(1, 40, generator=torch.Generator().manual_seed(radius))
+    sums = _Gate(4, radius)._moving_sum(torch.stack([values, torch.ones(1, 40)], 2)[:, :, None])
+    expected = moving_mean(values, torch.tensor([40]), radius, radius)
+    torch.testing.assert_close(sums[:, :, 0, 0] / sums[:, :, 0, 1], expected)
+
+
+@pytest.mark.parametrize(("bands", "frames"), [(60, 5), (80, 4)])
+def test_shapes_that_do_not_fit_are_refused(bands, frames):
+    with pytest.raises(UsageError, match="odd patch_frames, and bands in multiples of 8"):
+        GatedNet(MultiResolutionMel(bands=bands), patch_frames=frames)
