@@ -38,9 +38,11 @@ class _Halver(nn.Module):
 
     def forward(self, signal: Tensor) -> Tensor:
         """The last outputs, whose filter would run past the input, are not to be used."""
-        width = self.step + self.taps - 1
-        blocks = F.pad(signal, (0, self.step)).unfold(1, width, self.step)
-        return (blocks.contiguous() @ self.matrix).flatten(1)
+        step = self.step
+        blocks = F.pad(signal, (0, step)).unfold(1, step + self.taps - 1, step)
+        # In two parts, since blocks that overlap would have to be copied.
+        result = blocks[:, :, :step] @ self.matrix[:step]
+        return result.add_(blocks[:, :, step:] @ self.matrix[step:]).flatten(1)
 
 
 class _BandPowers(nn.Module):
@@ -51,15 +53,14 @@ class _BandPowers(nn.Module):
     def __init__(self, size: int, hop: int, offset: int, filters: Tensor) -> None:
         super().__init__()
         self.size, self.hop, self.offset = size, hop, offset
-        self.used_bins = int(filters.sum(1).nonzero().max()) + 1
         self.register_buffer("weights", taper_window("hann", size, size), persistent=False)
-        self.filters = BandedMatrix(filters[: self.used_bins], 32)
+        # With a row for the real and one for the imaginary part, the product also adds the two.
+        self.filters = BandedMatrix(filters.repeat_interleave(2, 0), 32)
 
     def forward(self, signal: Tensor, count: int) -> Tensor:
         frames = signal[:, self.offset :].unfold(1, self.size, self.hop).narrow(1, 0, count)
-        spectra = torch.fft.rfft(frames * self.weights)
-        squares = torch.view_as_real(spectra).square_()[:, :, : self.used_bins]
-        return self.filters(squares[..., 0] + squares[..., 1])
+        parts = torch.view_as_real(torch.fft.rfft(frames * self.weights)).flatten(2)
+        return self.filters(parts.square_())
 
 
 class MultiResolutionMel(Frontend):

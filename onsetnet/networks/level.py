@@ -35,5 +35,5 @@ class LocalLevel(nn.Module):
         loudest = moving_max(loudest, self.radius, 0 if self.causal else self.radius)
         smooth = moving_mean(loudest, frames, self.smoothing, 0 if self.causal else self.smoothing)
         reference = torch.maximum(smooth, loudest) if self.causal else smooth
-        floor = (reference - self.range).masked_fill(padding, float("inf"))
-        return (features - floor[:, None, :, None]).clamp_(min=0.0).div_(self.range)
+        shift = (1 - reference / self.range).masked_fill(padding, float("-inf"))
+        return torch.add(shift[:, None, :, None], features, alpha=1 / self.range).relu_()

@@ -11,7 +11,7 @@ from onsetnet.errors import UsageError
 from onsetnet.frames import valid_mask
 from onsetnet.frontends.base import Frontend
 from onsetnet.frontends.planes import Planes
-from onsetnet.networks.conv import LocalLevel
+from onsetnet.networks.level import LocalLevel
 from onsetnet.networks.window_net import Height, Hidden, WindowNet
 
 

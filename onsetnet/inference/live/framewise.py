@@ -26,7 +26,7 @@ class FramewiseMel:
         resolutions: list[Any] = list(frontend.resolutions)
         self.window = resolutions[0].weights.numpy()
         self.places = [slice(part.offset, part.offset + part.size) for part in resolutions]
-        self.filters = [part.filters.matrix.numpy() for part in resolutions]
+        self.filters = [part.filters.matrix[::2].numpy().copy() for part in resolutions]
         self.bands = frontend.bins
 
     def __call__(self, samples: Samples) -> Samples:
@@ -39,7 +39,7 @@ class FramewiseMel:
         powers = spectra.real**2 + spectra.imag**2
         planes = np.empty((self.bands, len(frames)), np.float32)
         for index, filters in enumerate(self.filters):
-            planes[: filters.shape[1], index:] = (powers[index, : len(filters)] @ filters)[:, None]
+            planes[: filters.shape[1], index:] = (powers[index] @ filters)[:, None]
         return np.log(planes + self.floor)
 
 
