@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import torch
 import torch.nn.functional as F
 from numpy.random import Generator
 from numpy.typing import NDArray
-from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 from torch import Tensor
 from torch.utils.data import DataLoader, Dataset
 
@@ -35,6 +35,7 @@ class CropSettings(TrainingSettings):
 
     Attributes:
         target_width: The standard deviation, in seconds, of the bump at each onset.
+        label_delay: Seconds by which the bumps of recordings, not of synthetic audio, are moved.
         settling: The last share of the steps, in which normalisation statistics are fixed.
     """
 
@@ -44,6 +45,7 @@ class CropSettings(TrainingSettings):
     learning_rate: PositiveFloat = 0.004
     weight_decay: NonNegativeFloat = 0.05
     target_width: PositiveFloat = 0.011
+    label_delay: Annotated[float, Field(ge=-0.1, le=0.1)] = 0.0
     synthetic_share: Share = 0.3
     settling: Share = 0.0
     workers: NonNegativeInt = 0
@@ -77,7 +79,9 @@ class CropBatches(Dataset[Batch]):
         frame_rate: float,
     ) -> None:
         self.examples = [*recorded, *synthetic]
-        self.onsets = [merge_close(example.onsets, settings.merge) for example in self.examples]
+        onsets = [example.onsets + settings.label_delay for example in recorded]
+        onsets += [example.onsets for example in synthetic]
+        self.onsets = [merge_close(times, settings.merge) for times in onsets]
         self.settings = settings
         self.frame_rate = frame_rate
         self.size = max(2, round(settings.crop_seconds * frame_rate))

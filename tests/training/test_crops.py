@@ -40,3 +40,13 @@ def test_masking_lowers_one_run_of_bands():
     masked = altered[0, 0].nonzero()[:, 0]
     assert 0 < len(masked) <= 16 and (masked.diff() == 1).all()
     torch.testing.assert_close(altered[..., masked].exp(), torch.full((3, 5, len(masked)), 1e-5))
+
+
+@pytest.mark.parametrize(("synthetic_share", "frame"), [(0.0, 43), (1.0, 40)])
+def test_label_delay_moves_only_the_targets_of_recordings(synthetic_share, frame, tmp_path):
+    write_plucks(tmp_path / "a.wav", [0.4], 1, labels=True)
+    cache = FeatureCache(tmp_path / "cache", {"kind": "mel"}, LabelOptions())
+    examples = [cache.example(read_labelled_folder(tmp_path).pairs[0])]
+    settings = CropSettings(batch_size=2, label_delay=0.03, synthetic_share=synthetic_share)
+    targets = CropBatches(examples, examples, settings, 22050 / 220)[0][2]
+    assert targets.argmax(1).tolist() == [frame, frame]
