@@ -19,6 +19,15 @@ _STRIDE = 4
 _JOINED = 2
 
 
+def shifted_bands(features: Tensor, shift: int) -> Tensor:
+    """``features`` moved down its last axis by ``shift`` bands. The band at the edge repeats."""
+    if shift == 0:
+        return features
+    bands = features.shape[-1]
+    places = torch.arange(shift, bands + shift, device=features.device)
+    return features.index_select(-1, places.clamp(0, bands - 1))
+
+
 class _Patches(nn.Module):
     """Maps ``[batch, planes, time, bands]`` in [0, 1] to ``[batch, time, patches, channels]``.
 
@@ -113,6 +122,8 @@ class GatedNet(Activation):
         region_channels, region_dilations: Layers that see eight bands' patches at a time.
         channels, dilations: Residual layers that see all bands. The last two follow the gate.
         gate_seconds: How far the gate looks to either side.
+        band_shifts: Detection averages one pass for each, with the spectrum moved by that many
+            bands. Each pass cuts the patches elsewhere, and so makes other mistakes.
         level_seconds, range_db, quietest_db: See :class:`LocalLevel`.
     """
 
@@ -127,6 +138,7 @@ class GatedNet(Activation):
         channels: PositiveInt = 64,
         dilations: Sequence[PositiveInt] = (1, 2, 4, 8),
         gate_seconds: PositiveFloat = 1.5,
+        band_shifts: Annotated[Sequence[int], Field(min_length=1)] = (0,),
         dropout: Annotated[float, Field(ge=0, lt=1)] = 0.1,
         level_seconds: PositiveFloat = 3.0,
         range_db: PositiveFloat = 70.0,
@@ -143,6 +155,7 @@ class GatedNet(Activation):
         reach = patch_frames // 2 + sum(region_dilations) + sum(dilations)
         super().__init__(context=level.context + radius + reach)
 
+        self.band_shifts = list(band_shifts)
         self.level = level
         self.patches = _Patches(frontend.planes, patch_channels, patch_frames)
         self.join = nn.Linear(_JOINED * patch_channels, region_channels, bias=False)
@@ -161,7 +174,7 @@ class GatedNet(Activation):
         nn.init.constant_(self.head.bias, -2.5)  # Start at about the share of frames near onsets.
 
     def logits(self, features: Tensor, frames: Tensor) -> Tensor:
-        """The ``[batch, time]`` log-odds that :meth:`forward` turns into probabilities."""
+        """The ``[batch, time]`` log-odds of one pass, which is what training fits."""
         x = self.patches(self.level(features, frames).to(self.head.weight.dtype))
         batch, time = x.shape[0], x.shape[1]
         # Each layer zeroes the padding, so a file ends alike in any batch.
@@ -184,4 +197,5 @@ class GatedNet(Activation):
         return self.head(x)[:, :, 0, 0].float()
 
     def forward(self, features: Tensor, frames: Tensor) -> Tensor:
-        return torch.sigmoid(self.logits(features, frames))
+        passes = [self.logits(shifted_bands(features, shift), frames) for shift in self.band_shifts]
+        return torch.sigmoid(torch.stack(passes).mean(0))

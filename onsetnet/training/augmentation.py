@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from pydantic import Field, NonNegativeFloat, NonNegativeInt
 from torch import Tensor
 
+from onsetnet.networks.gated import shifted_bands
 from onsetnet.networks.level import NEPERS_PER_DECIBEL
 from onsetnet.training.settings import Section, Share
 from onsetnet.training.variants import Variant
@@ -56,8 +57,8 @@ class Augmentation(Section):
     def alter(self, features: Tensor, random: Generator) -> Tensor:
         """Shift, equalise and band-limit ``[planes, time, bands]`` of natural-log power."""
         bands = features.shape[2]
-        if shift := int(random.integers(-self.band_shift, self.band_shift + 1)):
-            features = features[:, :, (torch.arange(bands) + shift).clamp(0, bands - 1)]
+        shift = int(random.integers(-self.band_shift, self.band_shift + 1))
+        features = shifted_bands(features, shift)
         place = np.linspace(0, 1, bands)
         orders = np.arange(1, 5)
         ripples = random.uniform(-1, 1, 4) / orders @ np.cos(np.pi * orders[:, None] * place)

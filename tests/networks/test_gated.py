@@ -4,7 +4,7 @@ import torch
 from onsetnet import UsageError
 from onsetnet.frames import moving_mean
 from onsetnet.frontends.mel import MultiResolutionMel
-from onsetnet.networks.gated import GatedNet, _Gate
+from onsetnet.networks.gated import GatedNet, _Gate, shifted_bands
 
 
 @pytest.fixture
@@ -18,6 +18,19 @@ def test_training_and_inference_compute_the_same(network):
     features, frames = 3 * torch.randn(2, 3, 50, 80), torch.tensor([50, 31])
     trained = network.train().logits(features, frames)
     torch.testing.assert_close(network.eval().logits(features, frames), trained, atol=1e-4, rtol=0)
+
+
+def test_bands_are_shifted_with_their_edge_repeated():
+    shifted = [shifted_bands(torch.arange(4)[None], shift)[0].tolist() for shift in (-1, 0, 2)]
+    assert shifted == [[0, 0, 1, 2], [0, 1, 2, 3], [2, 3, 3, 3]]
+
+
+def test_passes_are_averaged_as_log_odds():
+    network = GatedNet(MultiResolutionMel(), band_shifts=[-1, 1]).eval()
+    features, frames = 3 * torch.randn(1, 3, 20, 80), torch.tensor([20])
+    down, up = (network.logits(shifted_bands(features, shift), frames) for shift in (1, -1))
+    assert not torch.allclose(down, up)
+    torch.testing.assert_close(network(features, frames).logit(), (down + up) / 2)
 
 
 def test_padding_changes_nothing(network):
