@@ -123,5 +123,5 @@ def test_an_hour_of_clicks_has_no_drift():
     assert len(found) == len(times)
     errors = found - times
     assert np.abs(errors).max() < 0.005
-    # Every fourteenth click lies on the border of a chunk, and on the centre of a frame.
+    # Every fourteenth click lies on the centre of a frame; every other of those, on a border.
     assert np.ptp(errors[13::14]) < 5e-5

@@ -83,7 +83,7 @@ def test_chunks_give_the_same_result_as_one_pass(name, monkeypatch):
     monkeypatch.setattr(tracing, "CHUNK_SECONDS", 2 * seconds)
     audio = np.resize(MUSIC, round(seconds * RATE)) * np.linspace(0.1, 1, round(seconds * RATE))
     whole = detector(name).analyse(audio, sample_rate=RATE)
-    monkeypatch.setattr(tracing, "CHUNK_SECONDS", seconds / 3.5)
+    monkeypatch.setattr(tracing, "CHUNK_SECONDS", seconds / 7)
     assert_same(detector(name).analyse(audio, sample_rate=RATE), whole)
 
 

@@ -90,6 +90,10 @@ class Tracer:
         self, audio: Audio, sample_rate: float | None, index: int, rates: dict[int, int]
     ) -> Iterator[Chunk]:
         model, channel = self.model, self.controls.channel
+        frames = round(CHUNK_SECONDS * model.frontend.frame_rate)
+        # Context is computed twice, so a long one is worth fewer borders.
+        if model.context > frames / 12:
+            frames *= 2
         with open_source(audio, sample_rate) as stream:
             rates[index] = stream.sample_rate
             if channel is not None and channel >= stream.channels:
@@ -100,7 +104,7 @@ class Tracer:
             yield from cut_chunks(
                 self._in_range(as_mono(stream, model.sample_rate, channel), audio_name(audio)),
                 hop=model.hop,
-                frames=round(CHUNK_SECONDS * model.frontend.frame_rate),
+                frames=frames,
                 context=model.context,
                 alignment=model.alignment,
             )

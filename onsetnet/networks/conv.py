@@ -1,4 +1,4 @@
-"""The fully convolutional network behind the ``conv`` models."""
+"""The fully convolutional network of ``conv-causal`` and ``conv-open``."""
 
 import math
 from collections.abc import Sequence
