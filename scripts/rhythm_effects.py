@@ -1,6 +1,6 @@
 """When the rhythm decoder helps a model, and which of its options do.
 
-    python scripts/rhythm_effects.py BOECK --model conv
+    python scripts/rhythm_effects.py BOECK --model runs/conv/fold-0/model.safetensors
 
 In the first table every setting is chosen on the validation fold and scored on the test fold, by
 the pooled F-measure at ±50 ms with references within 30 ms merged. "Joined" strings the files'
@@ -77,7 +77,7 @@ def joined(model: OnsetModel, files: Sequence[LabelledActivation]) -> list[Label
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", type=Path, help="a labelled folder with splits/*.fold")
-    parser.add_argument("--model", default="conv")
+    parser.add_argument("--model", required=True, help="one that has not trained on the folds")
     parser.add_argument("--validation", type=int, default=1, metavar="FOLD")
     parser.add_argument("--test", type=int, default=0, metavar="FOLD")
     arguments = parser.parse_args()

@@ -5,6 +5,7 @@
 The aim is the pooled F-measure at ±50 ms, with references within 30 ms merged. Every decoder gets
 its threshold (or α). The model's own decoder also gets the options in SHAPES, one at a time.
 A trained network is tuned on its validation files only, and keeps the decoder that training tuned.
+conv and conv-large have no such files, and ship_model.py tunes them.
 """
 
 import argparse
@@ -27,7 +28,7 @@ from onsetnet.io.decoding import Samples
 from onsetnet.io.labels import read_labels
 from onsetnet.model import OnsetModel
 from onsetnet.modelfile import save_model
-from onsetnet.recipe import read_recipe, recipe_yaml
+from onsetnet.recipe import Recipe, read_recipe, recipe_yaml
 from onsetnet.registry import stage_kinds
 from onsetnet.stages import complete_stage
 from onsetnet.training.settings import Split
@@ -109,6 +110,18 @@ def activations(detector: Detector, data: Path, step: int) -> list[LabelledActiv
     return files
 
 
+def with_tuned_decoder(recipe: Recipe, model: OnsetModel) -> Recipe:
+    """``recipe`` with the level of the model's present decoder, and its other unusual options."""
+    decoder = model.recipe.decoder
+    defaults = complete_stage("decoder", {"kind": decoder})
+    tuned = {
+        key: value
+        for key, value in model.recipe.decoders[decoder].items()
+        if key == tuned_option(model) or value != defaults[key]
+    }
+    return recipe.model_copy(update={"decoders": recipe.decoders | {decoder: tuned}})
+
+
 def tune_model(name: str, data: Path, decoders: Sequence[str]) -> None:
     """Tune ``decoders`` for one model, and write them to its recipe and its weights, if any."""
     path = find_recipe(name)
@@ -119,6 +132,8 @@ def tune_model(name: str, data: Path, decoders: Sequence[str]) -> None:
         decoders = [decoder for decoder in decoders if decoder != recipe.decoder]
     everything = activations(detector, data, 1) if recipe.decoder in decoders else []
     sample = everything[::SAMPLE_STEP] or activations(detector, data, SAMPLE_STEP)
+    if recipe.training and len(sample) == 1:
+        raise SystemExit(f"{name} has only one validation file; tune it with ship_model.py")
     for decoder in decoders:
         model.set_decoder(decoder, **recipe.decoders.get(decoder, {}))
         if decoder == "rhythm" and "threshold" not in recipe.decoders.get(decoder, {}):
@@ -130,13 +145,8 @@ def tune_model(name: str, data: Path, decoders: Sequence[str]) -> None:
             score = tune_level(model, everything, 1.15)
         else:
             score = tune_level(model, sample, 2.0)
-        defaults = complete_stage("decoder", {"kind": decoder})
-        tuned = {
-            key: value
-            for key, value in model.recipe.decoders[decoder].items()
-            if key == tuned_option(model) or value != defaults[key]
-        }
-        recipe = recipe.model_copy(update={"decoders": recipe.decoders | {decoder: tuned}})
+        recipe = with_tuned_decoder(recipe, model)
+        tuned = recipe.decoders[decoder]
         print(f"{name}: F {score.f_measure:.3f} with {decoder} {tuned}", flush=True)
 
     path.write_text(recipe_yaml(recipe), "utf-8")

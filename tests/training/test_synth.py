@@ -10,9 +10,11 @@ from onsetnet.evaluation.scores import pool, score_onsets
 from onsetnet.io.datasets import read_labelled_folder
 from onsetnet.io.labels import read_labels
 from onsetnet.training.synth import lines, passages
-from onsetnet.training.synth.clip import RATE
+from onsetnet.training.synth.clip import RATE, Clip
 from onsetnet.training.synth.fluidsynth import DRUMS, Note, attack_delay
+from onsetnet.training.synth.handling import with_handling_noise
 from tests.audio_files import visible_files
+from tests.signals import plucks
 
 SOUNDFONT = Path("/usr/share/sounds/sf2/default-GM.sf2")
 
@@ -69,12 +71,23 @@ def test_midi_notes_follow_tempo_and_programs(tmp_path):
     not (shutil.which("fluidsynth") and SOUNDFONT.exists()),
     reason="needs FluidSynth and a soundfont",
 )
-def test_rendered_notes_sound_where_they_are_labelled(cli, tmp_path):
-    cli("synth", "-o", tmp_path, "--lines", 0, "--rendered", 8, "--soundfont", SOUNDFONT)
+@pytest.mark.parametrize("kind", ["--rendered", "--solos", "--ensembles"])
+def test_rendered_notes_sound_where_they_are_labelled(kind, cli, tmp_path):
+    flags = ["--lines", 0, "--rendered", 0, kind, 8, "--soundfont", SOUNDFONT]
+    cli("synth", "-o", tmp_path, *flags)
     score = agreement(tmp_path)
     assert score.f_measure > 0.8 and abs(np.median(score.errors)) < 0.005
 
 
-def test_rendering_needs_a_soundfont(cli, tmp_path):
-    outcome = cli("synth", "-o", tmp_path, "--rendered", 1)
+def test_handling_noise_is_quiet_and_adds_no_label():
+    clip = Clip(plucks([0.01, 0.5, 1.9], 2).astype("f"), [0.01, 0.5, 1.9])
+    noisy = [with_handling_noise(clip, [0.4, 2.5], np.random.default_rng(n)) for n in range(8)]
+    added = max(np.abs(other.samples - clip.samples).max() for other in noisy)
+    assert -46 < 20 * np.log10(added / np.abs(clip.samples).max()) < -20
+    assert all(other.onsets == [0.01, 0.5, 1.9] for other in noisy)
+
+
+@pytest.mark.parametrize("kind", ["--rendered", "--solos", "--ensembles"])
+def test_rendering_needs_a_soundfont(kind, cli, tmp_path):
+    outcome = cli("synth", "-o", tmp_path, kind, 1)
     assert outcome.status == 2 and "soundfont" in outcome.err

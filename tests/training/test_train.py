@@ -72,7 +72,9 @@ def test_training_learns_logs_and_stores_the_tuned_threshold(cli, arguments, tmp
     assert outcome.status == 2 and "other training.learning_rate" in outcome.err
 
 
-def test_a_resumed_run_equals_an_unbroken_one(cli, arguments, tmp_path, monkeypatch):
+@pytest.mark.parametrize("optimiser", ["adamw", "muon"])
+def test_a_resumed_run_equals_an_unbroken_one(optimiser, cli, arguments, tmp_path, monkeypatch):
+    arguments += ["--set", f"training.optimiser={optimiser}"]
     cli(*arguments, "-o", tmp_path / "unbroken")
     step = crops.CropTask.training_step
 
@@ -144,6 +146,7 @@ def test_two_processes_train_one_model_and_validate_on_all_files(cli, arguments,
         (["--set", "training.trainer.accelerator=abacus"], "abacus"),
         (["--device", "cuda:99"], "not available"),
         (["--init", "conv"], "do not fit"),
+        (["--config", "conv-large", "--set", "training.settling=0.1"], "no normalisation"),
     ],
 )
 def test_wrong_usage_gets_a_last_line_that_says_why(flags, cause, cli, arguments, tmp_path):
