@@ -43,7 +43,8 @@ class Frontend(nn.Module):
             self.transform(signal[:, start : start + step - self.hop + self.span])
             for start in range(0, waveforms.shape[1], step)
         ]
-        return torch.cat(blocks, 2)
+        # A frame's planes stay side by side in memory, as the networks read them.
+        return torch.cat([block.transpose(1, 2) for block in blocks], 1).transpose(1, 2)
 
     def extend(self, waveforms: Tensor, lengths: Tensor) -> Tensor:
         """Add the ``span - 1`` samples that frames reach beyond the ends, and replace padding."""

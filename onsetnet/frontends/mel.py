@@ -1,5 +1,7 @@
 """Log-mel spectrograms at several time resolutions: the default front-end."""
 
+from typing import Literal
+
 import torch
 import torch.nn.functional as F
 from pydantic import PositiveFloat, PositiveInt
@@ -15,6 +17,7 @@ POWER_FLOOR = 1e-14
 # The share of a halved signal's bandwidth that its low-pass filter leaves clean.
 PASSBAND = 0.82
 _TAPS = 49
+_STEP = 64
 
 
 class _Halver(nn.Module):
@@ -29,7 +32,7 @@ class _Halver(nn.Module):
     def __init__(self) -> None:
         super().__init__()
         self.taps = _TAPS
-        self.step = 64
+        self.step = _STEP
         offsets = torch.arange(_TAPS, dtype=torch.float64) - _TAPS // 2
         taps = torch.sinc(offsets / 2) * torch.kaiser_window(_TAPS, False, 6.8, dtype=torch.float64)
         columns = [F.pad(taps, (shift, self.step - 1 - shift)) for shift in range(0, self.step, 2)]
@@ -37,9 +40,9 @@ class _Halver(nn.Module):
         self.register_buffer("matrix", matrix.float(), persistent=False)
 
     def forward(self, signal: Tensor) -> Tensor:
-        """The last outputs, whose filter would run past the input, are not to be used."""
+        """Only whole blocks are filtered, so up to ``_STEP - 1`` last samples go unused."""
         step = self.step
-        blocks = F.pad(signal, (0, step)).unfold(1, step + self.taps - 1, step)
+        blocks = signal.unfold(1, step + self.taps - 1, step)
         # In two parts, since blocks that overlap would have to be copied.
         result = blocks[:, :, :step] @ self.matrix[:step]
         return result.add_(blocks[:, :, step:] @ self.matrix[step:]).flatten(1)
@@ -66,10 +69,10 @@ class _BandPowers(nn.Module):
 class MultiResolutionMel(Frontend):
     """Natural logarithm of mel-band power, one plane for each window length.
 
-    Plane ``p`` has a Hann window of ``window * 2**p`` samples. Long windows matter only where
-    partials are close, so plane ``p`` is taken from the signal at ``1 / 2**p`` of the sample rate,
-    and every transform has the same small size. The bands that this rate cannot hold repeat
-    those of plane ``p - 1``.
+    Each plane's Hann window is ``window_ratio`` times as long as that of the plane before. Long
+    windows matter only where partials are close, so the sample rate falls by the same ratio, and
+    every transform has the same small size. The bands that a plane's rate cannot hold repeat
+    those of the plane before.
 
     Args:
         lookahead: For live use. Windows are then not centred, but all end this many samples after
@@ -86,12 +89,13 @@ class MultiResolutionMel(Frontend):
         hop: PositiveInt = 220,
         window: PositiveInt = 512,
         planes: PositiveInt = 3,
+        window_ratio: Literal[2, 4] = 2,
         bands: PositiveInt = 80,
         min_frequency: PositiveFloat = 27.5,
         max_frequency: PositiveFloat = 10500.0,
         lookahead: PositiveInt | None = None,
     ) -> None:
-        coarsest = 2 ** (planes - 1)
+        coarsest = window_ratio ** (planes - 1)
         if hop % coarsest or window % 2:
             raise UsageError(
                 f"{planes} planes need an even window and a hop divisible by {coarsest}"
@@ -101,26 +105,26 @@ class MultiResolutionMel(Frontend):
         reach = window // 2 * coarsest + _TAPS // 2 * (coarsest - 1)
         if lookahead is not None:
             reach += -(-abs(reach - lookahead) // coarsest) * coarsest
+        centre = reach + _STEP * (coarsest - 1)  # With the samples that halving may leave unused.
         super().__init__(
-            sample_rate=sample_rate, hop=hop, span=2 * reach, planes=planes, bins=bands
+            sample_rate=sample_rate, hop=hop, span=2 * centre, planes=planes, bins=bands
         )
         self.block_frames = 1024
         self.lookahead = reach if lookahead is None else lookahead
         self.power_floor = POWER_FLOOR
-        self.halver = _Halver()
+        self.halver, self.halvings = _Halver(), window_ratio // 2
         self.resolutions = nn.ModuleList()
         self.native_bands: list[int] = []
 
-        centre = reach
         for plane in range(planes):
-            factor = 2**plane
+            factor = window_ratio**plane
             filters = melscale_fbanks(
                 window * factor // 2 + 1, min_frequency, max_frequency, bands, sample_rate
             )
             if plane:
                 too_high = filters[int(PASSBAND * window / 2) :].sum(0) > 0
                 filters = filters[: window // 2 + 1, : int((too_high.cumsum(0) == 0).sum())]
-                centre = (centre - _TAPS // 2) // 2
+                centre = (centre - _TAPS // 2 * (window_ratio - 1)) // window_ratio
             if not filters.any():
                 raise UsageError(f"plane {plane + 1} holds no mel band; use fewer planes")
             ahead = window // 2
@@ -132,12 +136,16 @@ class MultiResolutionMel(Frontend):
 
     def transform(self, signal: Tensor) -> Tensor:
         count = (signal.shape[1] - self.span) // self.hop + 1
-        planes: list[Tensor] = []
+        # Each plane as pieces, so that one copy joins them all.
+        pieces: list[Tensor] = []
+        above: list[Tensor] = []
         for index, resolution in enumerate(self.resolutions):
-            if index > 0:
+            for _ in range(self.halvings if index > 0 else 0):
                 signal = self.halver(signal)
-            plane = resolution(signal, count).add_(self.power_floor).log_()
+            power = resolution(signal, count)
             if index > 0:
-                plane = torch.cat([plane, planes[-1][:, :, plane.shape[2] :]], 2)
-            planes.append(plane)
-        return torch.stack(planes, 1)
+                above.insert(0, pieces[-1 - len(above)][:, :, power.shape[2] :])
+            pieces.append(power)
+            pieces.extend(above)
+        planes = torch.cat(pieces, 2).add_(self.power_floor).log_()
+        return planes.unflatten(2, [self.planes, self.bins]).transpose(1, 2)

@@ -30,7 +30,7 @@ class LocalLevel(nn.Module):
 
     def forward(self, features: Tensor, frames: Tensor) -> Tensor:
         padding = ~valid_mask(frames, features.shape[2])
-        loudest = features.amax(3).amax(1).clamp(min=self.quietest)
+        loudest = features.amax([1, 3]).clamp(min=self.quietest)
         loudest = loudest.masked_fill(padding, self.quietest)
         loudest = moving_max(loudest, self.radius, 0 if self.causal else self.radius)
         smooth = moving_mean(loudest, frames, self.smoothing, 0 if self.causal else self.smoothing)

@@ -55,13 +55,14 @@ def test_constant_q():
         np.testing.assert_allclose(real[:, k] + 1j * imaginary[:, k], expected, atol=1e-6)
 
 
-def test_decimated_mel_planes_equal_long_windows_at_the_full_rate():
-    frontend = MultiResolutionMel()
+@pytest.mark.parametrize(("ratio", "native_bands"), [(2, [80, 57, 40]), (4, [80, 40])])
+def test_decimated_mel_planes_equal_long_windows_at_the_full_rate(ratio, native_bands):
+    frontend = MultiResolutionMel(planes=len(native_bands), window_ratio=ratio)
     planes = run(frontend, SIGNAL)
     edges = np.geomspace(700 + 27.5, 700 + 10500, 82) - 700
-    assert frontend.native_bands == [80, 57, 40]
+    assert frontend.native_bands == native_bands
     for plane, native in enumerate(frontend.native_bands):
-        size = 512 << plane
+        size = 512 * ratio**plane
         frequencies = np.fft.rfftfreq(size, 1 / RATE)
         filters = np.array([np.interp(frequencies, edges[b : b + 3], [0, 1, 0]) for b in range(80)])
         expected = np.log(abs(spectra(size)) ** 2 @ filters.T)

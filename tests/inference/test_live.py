@@ -3,9 +3,12 @@ import sys
 
 import numpy as np
 import pytest
+import torch
 
 import onsetnet
 from onsetnet import InputError, OnsetStream, UsageError
+from onsetnet.frontends.mel import MultiResolutionMel
+from onsetnet.inference.live.framewise import FramewiseMel
 from onsetnet.inference.live.resampler import LiveResampler
 from tests.signals import RATE, clicks, noise, plucks
 
@@ -58,6 +61,16 @@ def test_resampling_has_no_lag(rate):
 
     found = LiveResampler(rate, RATE).push(sine(rate))
     np.testing.assert_allclose(found[50:5400], sine(RATE)[50:5400], atol=3e-3)
+
+
+@pytest.mark.parametrize(("planes", "ratio"), [(3, 2), (2, 4)])
+def test_one_frame_of_mel_equals_the_module(planes, ratio):
+    frontend = MultiResolutionMel(planes=planes, window_ratio=ratio, lookahead=256)
+    signal = torch.from_numpy(noise(0.4)).float()[None]
+    expected = frontend(signal, torch.tensor([signal.shape[1]]))[0, :, 20].T
+    framewise = FramewiseMel(frontend)
+    samples = signal[0, 20 * frontend.hop - framewise.before :][: framewise.size].numpy()
+    np.testing.assert_allclose(framewise(samples), expected, atol=1e-3)
 
 
 def test_mistakes():

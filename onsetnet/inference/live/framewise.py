@@ -21,7 +21,7 @@ class FramewiseMel:
 
     def __init__(self, frontend: MultiResolutionMel) -> None:
         self.before, self.size = frontend.span // 2, frontend.span // 2 + frontend.lookahead
-        self.floor = frontend.power_floor
+        self.floor, self.halvings = frontend.power_floor, frontend.halvings
         self.taps = frontend.halver.matrix[: frontend.halver.taps, 0].numpy().copy()
         resolutions: list[Any] = list(frontend.resolutions)
         self.window = resolutions[0].weights.numpy()
@@ -33,7 +33,8 @@ class FramewiseMel:
         """``[bands, planes]``"""
         frames = [samples[self.places[0]]]
         for place in self.places[1:]:
-            samples = np.correlate(samples, self.taps)[::2]
+            for _ in range(self.halvings):
+                samples = np.correlate(samples, self.taps)[::2]
             frames.append(samples[place])
         spectra = np.fft.rfft(np.array(frames) * self.window)
         powers = spectra.real**2 + spectra.imag**2
