@@ -69,6 +69,8 @@ def describe_invalid(error: ValidationError, model: type[BaseModel]) -> str:
     key = ".".join(str(part) for part in problem["loc"])
     if problem["type"] == "missing":
         return f"the key '{key}' is missing"
+    if isinstance(cause := problem.get("ctx", {}).get("error"), UsageError):
+        return f"{key}: {cause}"
     if problem["type"] != "extra_forbidden":
         return f"{key}: {problem['msg'].lower()}, not {problem['input']!r}"
     for part in problem["loc"][:-1]:

@@ -3,6 +3,7 @@
 KINDS = {
     "conv": "conv:ConvNet",
     "gated": "gated:GatedNet",
+    "average": "average:AverageNet",
     "single-net": "single_net:SingleNet",
     "multi-net": "multi_net:MultiNet",
 }

@@ -12,20 +12,12 @@ from onsetnet.activation import Activation
 from onsetnet.errors import UsageError
 from onsetnet.frames import moving_max, valid_mask
 from onsetnet.frontends.base import Frontend
+from onsetnet.networks.bands import shifted_bands
 from onsetnet.networks.level import LocalLevel
 
 # Bands from one patch to the next, and patches that are joined into a region.
 _STRIDE = 4
 _JOINED = 2
-
-
-def shifted_bands(features: Tensor, shift: int) -> Tensor:
-    """``features`` moved down its last axis by ``shift`` bands. The band at the edge repeats."""
-    if shift == 0:
-        return features
-    bands = features.shape[-1]
-    places = torch.arange(shift, bands + shift, device=features.device)
-    return features.index_select(-1, places.clamp(0, bands - 1))
 
 
 class _Patches(nn.Module):

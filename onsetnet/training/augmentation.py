@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pydantic import Field, NonNegativeFloat, NonNegativeInt
 from torch import Tensor
 
-from onsetnet.networks.gated import shifted_bands
+from onsetnet.networks.bands import shifted_bands
 from onsetnet.networks.level import NEPERS_PER_DECIBEL
 from onsetnet.training.settings import Section, Share
 from onsetnet.training.variants import Variant

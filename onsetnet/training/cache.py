@@ -27,13 +27,18 @@ _HEADER_BYTES = 8
 
 @dataclass(frozen=True)
 class Example:
-    """A recording's cached features and its onsets in seconds."""
+    """A recording's cached features and its onsets in seconds.
+
+    Attributes:
+        second: The same audio through a second front-end. Its planes follow this one's.
+    """
 
     name: str
     path: Path
     shape: tuple[int, int, int]
     samples: int
     onsets: NDArray[np.float64]
+    second: "Example | None" = None
 
     @property
     def frames(self) -> int:
@@ -43,7 +48,8 @@ class Example:
         """``[planes, time, bins]`` for a range of frames. Only that range is read."""
         # Mapped for each read, since a process may hold only so many maps and open files.
         stored = np.memmap(self.path, np.float16, "r", _HEADER_BYTES, self.shape)
-        return torch.from_numpy(np.array(stored[start:stop])).float().transpose(0, 1)
+        planes = torch.from_numpy(np.array(stored[start:stop])).float().transpose(0, 1)
+        return torch.cat([planes, self.second.features(start, stop)]) if self.second else planes
 
 
 class FeatureCache:
@@ -53,12 +59,19 @@ class FeatureCache:
     makes a new one. It holds the length in samples, then float16 ``[time, planes, bins]``.
     """
 
-    def __init__(self, folder: Path, frontend: dict[str, Any], labels: LabelOptions) -> None:
+    def __init__(
+        self,
+        folder: Path,
+        frontend: dict[str, Any],
+        labels: LabelOptions,
+        second: dict[str, Any] | None = None,
+    ) -> None:
         self.folder = folder
         self.labels = labels
         options = complete_stage("front-end", frontend)
         self.spec = {key: value for key, value in options.items() if value is not None}
         self.frontend = build_stage("front-end", frontend)
+        self.second = FeatureCache(folder, second, labels) if second else None
 
     def example(self, file: LabelledFile, variant: Variant | None = None) -> Example:
         """The features of ``file``, or of an altered copy, with its labels checked."""
@@ -75,7 +88,8 @@ class FeatureCache:
         else:
             onsets = onsets / variant.speed
         shape = (frame_count(samples, frontend.hop), frontend.planes, frontend.bins)
-        return Example(file.name, path, shape, samples, onsets)
+        second = self.second.example(file, variant) if self.second else None
+        return Example(file.name, path, shape, samples, onsets, second)
 
     def _key(self, audio: Path, variant: Variant | None) -> str:
         try:

@@ -23,6 +23,7 @@ from onsetnet.training.muon import Muon
 from onsetnet.training.run import Run, log
 from onsetnet.training.settings import Share, TrainingSettings
 from onsetnet.training.task import OnsetTask
+from onsetnet.training.teacher import Teacher
 
 # Where a crop cuts into a recording, this much of it lacks the context to be judged.
 _MARGIN_SECONDS = 0.1
@@ -36,6 +37,7 @@ class CropSettings(TrainingSettings):
     Attributes:
         target_width: The standard deviation, in seconds, of the bump at each onset.
         label_delay: Seconds by which the bumps of recordings, not of synthetic audio, are moved.
+        teacher: A model whose output makes up half of each target.
         settling: The last share of the steps, in which normalisation statistics are fixed.
     """
 
@@ -46,6 +48,7 @@ class CropSettings(TrainingSettings):
     weight_decay: NonNegativeFloat = 0.05
     target_width: PositiveFloat = 0.011
     label_delay: Annotated[float, Field(ge=-0.1, le=0.1)] = 0.0
+    teacher: str | None = None
     synthetic_share: Share = 0.3
     settling: Share = 0.0
     workers: NonNegativeInt = 0
@@ -79,6 +82,7 @@ class CropBatches(Dataset[Batch]):
         frame_rate: float,
     ) -> None:
         self.examples = [*recorded, *synthetic]
+        self.planes, _, self.bins = self.examples[0].features(0, 1).shape
         onsets = [example.onsets + settings.label_delay for example in recorded]
         onsets += [example.onsets for example in synthetic]
         self.onsets = [merge_close(times, settings.merge) for times in onsets]
@@ -92,8 +96,8 @@ class CropBatches(Dataset[Batch]):
 
     def __getitem__(self, index: int) -> Batch:
         random = np.random.default_rng([self.settings.seed, index])
-        count, (_, planes, bins) = self.settings.batch_size, self.examples[0].shape
-        features = torch.zeros(count, planes, self.size, bins)
+        count = self.settings.batch_size
+        features = torch.zeros(count, self.planes, self.size, self.bins)
         frames = torch.zeros(count, dtype=torch.long)
         targets, weights = torch.zeros(2, count, self.size)
         for row in range(count):
@@ -136,10 +140,15 @@ class CropTask(OnsetTask):
     """The learning rate warms up and then falls along a cosine."""
 
     def __init__(
-        self, run: Run[CropSettings], batches: CropBatches, validation: Sequence[Example]
+        self,
+        run: Run[CropSettings],
+        batches: CropBatches,
+        validation: Sequence[Example],
+        teacher: Teacher | None = None,
     ) -> None:
         super().__init__(run, validation)
         self.batches = batches
+        self.teacher = teacher
 
     def train_dataloader(self) -> DataLoader[Batch]:
         indices = [step * self.trainer.world_size + self.global_rank for step in self.epoch_steps()]
@@ -156,8 +165,11 @@ class CropTask(OnsetTask):
         network: Any = self.model.activation
         if self.global_step >= (1 - self.settings.settling) * self.settings.max_steps:
             network.fix_normalisation()
+        if self.teacher:
+            features, its_features = features.tensor_split([self.model.frontend.planes], 1)
+            targets = (targets + self.teacher(its_features, frames)) / 2
         logits = network.logits(features, frames)
-        loss = F.binary_cross_entropy_with_logits(logits, targets, weights)
+        loss = F.binary_cross_entropy_with_logits(logits, targets.expand_as(logits), weights)
         loss = loss / weights.mean().clamp(min=1e-6)
         self.log("loss", loss, prog_bar=True)
         return loss
@@ -193,15 +205,19 @@ def fit(run: Run[CropSettings]) -> None:
         raise UsageError(
             f"training.settling: '{model.recipe.activation['kind']}' has no normalisation to fix"
         )
+    teacher = Teacher(settings.teacher, model) if settings.teacher else None
     loop = Loop(run)
     log.info("preparing features in %s", run.cache)
     cache = FeatureCache(run.cache, model.recipe.frontend, settings.labels)
     validation = [cache.example(file) for file in run.validation]
+    # A teacher's planes are cropped and altered together with the student's.
+    second = teacher.frontend if teacher else None
+    cache = FeatureCache(run.cache, model.recipe.frontend, settings.labels, second)
     recorded = [cache.example(file) for file in run.training]
-    plain = FeatureCache(run.cache, model.recipe.frontend, LabelOptions())
+    plain = FeatureCache(run.cache, model.recipe.frontend, LabelOptions(), second)
     synthetic = [plain.example(file) for file in run.synthetic]
     for file in run.training:
         variants = settings.augmentation.variants(file.name)
         recorded += [cache.example(file, variant) for variant in variants]
     batches = CropBatches(recorded, synthetic, settings, model.frontend.frame_rate)
-    loop.fit(CropTask(run, batches, validation))
+    loop.fit(CropTask(run, batches, validation, teacher))

@@ -4,7 +4,8 @@ import torch
 from onsetnet import UsageError
 from onsetnet.frames import moving_mean
 from onsetnet.frontends.mel import MultiResolutionMel
-from onsetnet.networks.gated import GatedNet, _Gate, shifted_bands
+from onsetnet.networks.bands import shifted_bands
+from onsetnet.networks.gated import GatedNet, _Gate
 
 
 @pytest.fixture

@@ -9,9 +9,12 @@ import pytest
 import torch
 
 import onsetnet
+from onsetnet.io.audio import read_mono
 from onsetnet.io.datasets import LabelledFile, read_labelled_folder
 from onsetnet.io.labels import LabelOptions
-from onsetnet.modelfile import load_model
+from onsetnet.model import OnsetModel
+from onsetnet.modelfile import load_model, save_model
+from onsetnet.recipe import read_recipe
 from onsetnet.training import crops
 from onsetnet.training.cache import FeatureCache
 from onsetnet.training.settings import Split
@@ -70,6 +73,29 @@ def test_training_learns_logs_and_stores_the_tuned_threshold(cli, arguments, tmp
     assert "already trained" in cli(*arguments, "-o", run).err
     outcome = cli(*arguments, "-o", run, "--set", "training.learning_rate=1e-3")
     assert outcome.status == 2 and "other training.learning_rate" in outcome.err
+
+
+def test_each_member_of_an_average_learns_the_labels_alone(cli, arguments, tmp_path):
+    member = "{kind: conv, stem: [[8, 3, 4, 4]], channels: 8, dilations: [1]}"
+    average = f"activation={{kind: average, members: [{member}, {member}]}}"
+    assert cli(*arguments, "-o", tmp_path / "run", "--set", average).status == 0
+    model = load_model(tmp_path / "run/model.safetensors")
+    waveform = torch.from_numpy(read_mono(plucks([0.3, 0.9], 1.5), 22050, sample_rate=RATE))
+    for member in model.activation.members:
+        model.activation = member
+        np.testing.assert_allclose(model(waveform[None])[0], [0.3, 0.9], atol=0.025)
+
+
+def test_a_teacher_gives_half_of_each_target_and_is_not_saved(cli, arguments, tmp_path):
+    teacher = OnsetModel(read_recipe(tmp_path / "tiny.yaml").with_overrides(["frontend.planes=2"]))
+    torch.nn.init.constant_(teacher.activation.head.bias, 100.0)
+    save_model(teacher, tmp_path / "sure.safetensors")
+    flags = ["--set", f"training.teacher={tmp_path / 'sure.safetensors'}"]
+    assert cli(*arguments, "-o", tmp_path / "run", *flags).status == 0
+    student = onsetnet.Detector(tmp_path / "run/model.safetensors")
+    activation = student.analyse(plucks([0.3], 1.5), sample_rate=RATE).activation
+    assert np.median(activation) == pytest.approx(0.5, abs=0.08)
+    assert len(last_weights(tmp_path / "run")) == len(teacher.state_dict())
 
 
 @pytest.mark.parametrize("optimiser", ["adamw", "muon"])
@@ -146,6 +172,8 @@ def test_two_processes_train_one_model_and_validate_on_all_files(cli, arguments,
         (["--set", "training.trainer.accelerator=abacus"], "abacus"),
         (["--device", "cuda:99"], "not available"),
         (["--init", "conv"], "do not fit"),
+        (["--set", "training.teacher=conv"], "bins 80, not 16"),
+        (["--set", "training.teacher=superflux"], "only a network"),
         (["--config", "conv-large", "--set", "training.settling=0.1"], "no normalisation"),
     ],
 )

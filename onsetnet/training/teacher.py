@@ -1,0 +1,31 @@
+"""Distillation: a trained network says what it hears in the crops that another one learns from."""
+
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from onsetnet.errors import UsageError
+from onsetnet.model import OnsetModel
+from onsetnet.modelfile import load_model
+
+
+class Teacher:
+    """Not a module, so that training neither changes its weights nor saves them."""
+
+    def __init__(self, name: str, student: OnsetModel) -> None:
+        model = load_model(name)
+        if not hasattr(model.activation, "logits"):
+            raise UsageError(f"{name} cannot teach: only a network trained on crops can")
+        for key in ("sample_rate", "hop", "bins"):
+            its, wanted = getattr(model.frontend, key), getattr(student.frontend, key)
+            if its != wanted:
+                raise UsageError(f"{name} cannot teach: its frames have {key} {its}, not {wanted}")
+        self.frontend = model.recipe.frontend
+        self.network: Any = model.activation
+
+    @torch.no_grad()
+    def __call__(self, features: Tensor, frames: Tensor) -> Tensor:
+        """``[batch, time]`` probabilities, from one pass of the network or of each member."""
+        logits: Tensor = self.network.to(features.device).logits(features, frames)
+        return logits.sigmoid().reshape(-1, *logits.shape[-2:]).mean(0)
