@@ -40,9 +40,19 @@ def test_sound_begins_at_the_first_label(line, lead, seed):
     assert -lead - 0.001 < np.flatnonzero(clip.samples)[0] / RATE - clip.onsets[0] < 0.002
 
 
+def test_endings_stop_inside_a_note_and_label_only_what_is_heard():
+    clips = [lines.ending_clip(3.0, np.random.default_rng(seed)) for seed in range(24)]
+    for clip in clips:
+        heard = np.flatnonzero(clip.samples)[[0, -1]] / RATE
+        assert heard[0] < clip.onsets[0] + 0.002
+        assert clip.onsets[-1] < heard[1] - 0.04
+    assert 4 < sum(clip.samples[-1] == 0 for clip in clips) < 20
+
+
 def test_a_seed_gives_one_labelled_folder(cli, tmp_path):
     for folder in "ab":
-        assert cli("synth", "-o", tmp_path / folder, "--lines", 6).status == 0
+        assert cli("synth", "-o", tmp_path / folder, "--lines", 6, "--endings", 2).status == 0
+    assert len(list((tmp_path / "a").glob("ending-*.flac"))) == 2
     assert visible_files(tmp_path / "a") == visible_files(tmp_path / "b")
     assert agreement(tmp_path / "a").f_measure > 0.85
 

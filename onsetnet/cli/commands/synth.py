@@ -14,6 +14,9 @@ def synth(
     backgrounds: Annotated[
         int | None, Option(min=0, help="How many clips of hiss and hum. Default: half of --lines.")
     ] = None,
+    endings: Annotated[
+        int, Option(min=0, help="How many clips of a line that is faded out or cut off.")
+    ] = 0,
     rendered: Annotated[
         int | None,
         Option(
@@ -40,11 +43,12 @@ def synth(
         rendered = 800 if soundfont or midi else 0
     if backgrounds is None:
         backgrounds = lines // 2
-    total = lines + backgrounds + rendered + solos + ensembles
+    total = lines + backgrounds + endings + rendered + solos + ensembles
     clips = synthesise(
         output,
         lines=lines,
         backgrounds=backgrounds,
+        endings=endings,
         rendered=rendered,
         solos=solos,
         ensembles=ensembles,

@@ -16,7 +16,7 @@ from onsetnet.training.synth import passages
 from onsetnet.training.synth.clip import RATE, Clip, as_recorded
 from onsetnet.training.synth.fluidsynth import Instruments, Note, render
 from onsetnet.training.synth.handling import with_handling_noise
-from onsetnet.training.synth.lines import background_clip, generated_clip
+from onsetnet.training.synth.lines import background_clip, ending_clip, generated_clip
 
 CLIP_SECONDS = 6.0
 _RENDERED_AT_ONCE = 200
@@ -41,6 +41,7 @@ def synthesise(
     *,
     lines: int,
     backgrounds: int = 0,
+    endings: int = 0,
     rendered: int = 0,
     solos: int = 0,
     ensembles: int = 0,
@@ -63,6 +64,9 @@ def synthesise(
     for index in range(backgrounds):
         clip = background_clip(CLIP_SECONDS, np.random.default_rng([seed, 2, index]))
         yield _write(clip, output / f"background-{seed}-{index:05d}")
+    for index in range(endings):
+        clip = ending_clip(CLIP_SECONDS, np.random.default_rng([seed, 5, index]))
+        yield _write(clip, output / f"ending-{seed}-{index:05d}")
     kinds = [
         _Played("rendered", 1, rendered, _tune_or_excerpt(pieces)),
         _Played("solo", 3, solos, passages.solo, handled=True),

@@ -155,6 +155,25 @@ def background_clip(seconds: float, random: Generator) -> Clip:
     return Clip(samples * log_uniform(random, 0.01, 0.9) / np.abs(samples).max(), onsets)
 
 
+def ending_clip(seconds: float, random: Generator) -> Clip:
+    """A dry line that stops inside a note: it fades into silence, or the clip ends there.
+
+    Either spreads a pure tone over the spectrum, as an onset does. In recordings noise hides that.
+    """
+    line = sustained_line(seconds, random)
+    stop = random.uniform(line.onsets[0] + 0.3, seconds - 1)
+    onsets = [onset for onset in line.onsets if onset < stop]
+    release = log_uniform(random, 0.02, 0.2) if random.random() < 0.6 else 0.0
+    for onset in reversed(onsets[1:]):
+        if stop < onset + release + 0.1:  # Too short a note to label.
+            stop = onsets.pop() - 0.05
+    samples = line.samples[: round(stop * RATE)]
+    if release:
+        fade = np.minimum(1, time_axis(len(samples))[::-1] / release)
+        samples = np.pad(samples * fade, (0, round(random.uniform(0.2, 1) * RATE)))
+    return Clip(samples * log_uniform(random, 0.05, 0.9) / np.abs(samples).max(), onsets)
+
+
 def _phrasing(
     notes: list[tuple[float, float, float]], time: NDArray[np.float64], random: Generator
 ) -> tuple[NDArray[np.float64], list[float]]:
