@@ -4,13 +4,24 @@ python scripts/score_model.py conv-causal --data DATA/boeck --fold 0
 """
 
 import argparse
+from collections.abc import Sequence
 from pathlib import Path
 
 from onsetnet import Detector
-from onsetnet.evaluation.scores import pool, score_onsets
-from onsetnet.io.datasets import read_labelled_folder
+from onsetnet.evaluation.scores import Score, pool, score_onsets
+from onsetnet.io.datasets import LabelledFile, read_labelled_folder
 from onsetnet.io.labels import read_labels
 from onsetnet.training.split import files_in_fold
+
+
+def pooled_scores(detector: Detector, files: Sequence[LabelledFile]) -> list[Score]:
+    """At ±25 ms and at ±50 ms."""
+    found = detector.detect_batch(file.audio for file in files)
+    pairs = [(read_labels(file.labels), times) for file, times in zip(files, found, strict=True)]
+    return [
+        pool(score_onsets(*pair, window=window, merge=0.03) for pair in pairs)
+        for window in (0.025, 0.05)
+    ]
 
 
 def main() -> None:
@@ -28,14 +39,7 @@ def main() -> None:
             if arguments.fold is not None and (folder / "splits").is_dir():
                 files = files_in_fold(files, folder, arguments.fold)
                 name += f" fold {arguments.fold}"
-            found = detector.detect_batch(file.audio for file in files)
-            pairs = [
-                (read_labels(file.labels), times) for file, times in zip(files, found, strict=True)
-            ]
-            narrow, wide = (
-                pool(score_onsets(*pair, window=window, merge=0.03) for pair in pairs)
-                for window in (0.025, 0.05)
-            )
+            narrow, wide = pooled_scores(detector, files)
             print(
                 f"| `{model}` | {name} | {len(files)} | {narrow.f_measure:.3f} | "
                 f"{narrow.precision:.3f} | {narrow.recall:.3f} | {wide.f_measure:.3f} | "

@@ -46,6 +46,7 @@ SHAPES = {
 }
 # The search for a shape, and for a decoder other than the model's own, uses this share of files.
 SAMPLE_STEP = 4
+TRAINED_ON_ALL = ("conv", "conv-large")
 
 
 def tune_level(model: OnsetModel, files: Sequence[LabelledActivation], span: float) -> Score:
@@ -124,6 +125,8 @@ def with_tuned_decoder(recipe: Recipe, model: OnsetModel) -> Recipe:
 
 def tune_model(name: str, data: Path, decoders: Sequence[str]) -> None:
     """Tune ``decoders`` for one model, and write them to its recipe and its weights, if any."""
+    if name in TRAINED_ON_ALL:
+        raise SystemExit(f"{name} has no validation files; tune it with ship_model.py")
     path = find_recipe(name)
     recipe = read_recipe(path)
     detector = Detector(name, device="cpu", workers=0)
@@ -132,8 +135,6 @@ def tune_model(name: str, data: Path, decoders: Sequence[str]) -> None:
         decoders = [decoder for decoder in decoders if decoder != recipe.decoder]
     everything = activations(detector, data, 1) if recipe.decoder in decoders else []
     sample = everything[::SAMPLE_STEP] or activations(detector, data, SAMPLE_STEP)
-    if recipe.training and len(sample) == 1:
-        raise SystemExit(f"{name} has only one validation file; tune it with ship_model.py")
     for decoder in decoders:
         model.set_decoder(decoder, **recipe.decoders.get(decoder, {}))
         if decoder == "rhythm" and "threshold" not in recipe.decoders.get(decoder, {}):

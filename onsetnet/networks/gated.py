@@ -1,4 +1,4 @@
-"""The network of ``conv`` and ``conv-large``: convolutions, gated by the music around them."""
+"""The network of ``conv``: convolutions, gated by the music around them."""
 
 from collections.abc import Sequence
 from typing import Annotated
