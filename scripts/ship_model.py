@@ -10,7 +10,7 @@ import argparse
 from pathlib import Path
 
 from score_folds import fold_detectors, tune_threshold
-from tune_defaults import activations, tune_level, with_tuned_decoder
+from tune_defaults import SAMPLE_STEP, activations, tune_level, with_tuned_decoder
 
 from onsetnet.catalogue import CHECKPOINTS, find_recipe
 from onsetnet.model import OnsetModel
@@ -40,7 +40,7 @@ def main() -> None:
         if decoder == recipe.decoder:
             score = tune_threshold(model, files)
         else:
-            score = tune_level(model, files[::4], 2.0)
+            score = tune_level(model, files[::SAMPLE_STEP], 2.0)
         recipe = with_tuned_decoder(recipe, model)
         print(f"F {score.f_measure:.4f} with {decoder} {recipe.decoders[decoder]}", flush=True)
     model.set_decoder(recipe.decoder)
