@@ -5,8 +5,10 @@ them.
 """
 
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
 
+from onsetnet.core.moved import MovedModules
 from onsetnet.errors import InputError, OnsetnetError, OutputError, UsageError
 
 if TYPE_CHECKING:
@@ -44,6 +46,8 @@ _HOMES = {
     "estimate_tempo": "inference.tempo",
     "train": "training.run",
 }
+
+sys.meta_path.append(MovedModules())
 
 
 def __getattr__(name: str) -> Any:

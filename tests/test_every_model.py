@@ -9,13 +9,13 @@ import torch
 from torch._subclasses.fake_tensor import FakeTensorMode
 
 from onsetnet import Detector, UsageError
-from onsetnet.catalogue import model_names
-from onsetnet.frames import frame_counts
+from onsetnet.core.frames import frame_counts
+from onsetnet.core.registry import stage_kinds
 from onsetnet.inference import tracing
 from onsetnet.inference.export import export_torchscript
 from onsetnet.io.audio import read_mono
-from onsetnet.modelfile import load_model
-from onsetnet.registry import stage_kinds
+from onsetnet.models.catalogue import model_names
+from onsetnet.models.files import load_model
 from tests.signals import RATE, clicks, noise, plucks
 
 every_model = pytest.mark.parametrize("name", model_names())

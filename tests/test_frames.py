@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 import torch
 
+from onsetnet.core.frames import moving_max, moving_mean
 from onsetnet.decoders.peaks import Peaks
-from onsetnet.frames import moving_max, moving_mean
 
 
 @pytest.mark.parametrize(("before", "after"), [(0, 0), (0, 3), (2, 0), (5, 6), (40, 40)])

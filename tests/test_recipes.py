@@ -5,10 +5,10 @@ import safetensors.torch
 import torch
 
 from onsetnet import UsageError
-from onsetnet.catalogue import CHECKPOINTS, find_recipe, model_names
-from onsetnet.model import OnsetModel
-from onsetnet.modelfile import load_model, read_model_file, save_model
-from onsetnet.recipe import read_recipe
+from onsetnet.models.catalogue import CHECKPOINTS, find_recipe, model_names
+from onsetnet.models.files import load_model, read_model_file, save_model
+from onsetnet.models.pipeline import OnsetModel
+from onsetnet.models.recipe import read_recipe
 
 STAGES = "frontend: {kind: mel}\nactivation: {kind: conv}\n"
 

@@ -10,9 +10,9 @@ import pytest
 import onsetnet
 from onsetnet.inference.collection.ledger import Ledger
 from onsetnet.io.labels import read_labels
-from onsetnet.model import OnsetModel
-from onsetnet.modelfile import load_model
-from onsetnet.recipe import read_recipe
+from onsetnet.models.files import load_model
+from onsetnet.models.pipeline import OnsetModel
+from onsetnet.models.recipe import read_recipe
 from tests.audio_files import write_collection
 from tests.signals import RATE, plucks
 

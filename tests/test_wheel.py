@@ -9,8 +9,8 @@ from hatchling.builders.wheel import WheelBuilder
 
 ROOT = Path(__file__).parent.parent
 FROM_THE_WHEEL = """
-import os, onsetnet.catalogue, onsetnet.cli.main
-assert onsetnet.catalogue.CHECKPOINTS.is_relative_to(os.environ["PYTHONPATH"])
+import os, onsetnet.models.catalogue, onsetnet.cli.main
+assert onsetnet.models.catalogue.CHECKPOINTS.is_relative_to(os.environ["PYTHONPATH"])
 onsetnet.cli.main.main()
 """
 

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from onsetnet.catalogue import DEFAULT_MODEL
 from onsetnet.errors import UsageError
 from onsetnet.inference.controls import Controls
 from onsetnet.io.audio import open_source
 from onsetnet.io.labels import check_inside, parse_label_options, read_labels
+from onsetnet.models.catalogue import DEFAULT_MODEL
 
 _NO_CONTROLS = Controls()
 

@@ -4,7 +4,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
-from onsetnet.frames import moving_max, valid_mask
+from onsetnet.core.frames import moving_max, valid_mask
 
 
 class Decoder(nn.Module):

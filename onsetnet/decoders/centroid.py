@@ -7,8 +7,8 @@ import torch.nn.functional as F
 from pydantic import NonNegativeFloat, PositiveFloat
 from torch import Tensor
 
+from onsetnet.core.frames import valid_mask
 from onsetnet.decoders.base import Decoder
-from onsetnet.frames import valid_mask
 
 
 class Centroid(Decoder):

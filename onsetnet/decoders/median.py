@@ -8,8 +8,8 @@ import torch.nn.functional as F
 from pydantic import NonNegativeFloat, PositiveFloat
 from torch import Tensor
 
+from onsetnet.core.frames import moving_mean, valid_mask
 from onsetnet.decoders.base import Decoder, local_maxima, peak_offsets
-from onsetnet.frames import moving_mean, valid_mask
 
 # Each frame's window is copied to find its median, so long files are taken in blocks.
 _BLOCK_FRAMES = 1 << 14

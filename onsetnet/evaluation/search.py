@@ -8,7 +8,7 @@ import torch
 from onsetnet.evaluation.labelled import LabelledAnalysis
 from onsetnet.evaluation.scores import Score
 from onsetnet.evaluation.tuning import LabelledActivation, sweep, tune_decoder, tuned_option
-from onsetnet.model import OnsetModel
+from onsetnet.models.pipeline import OnsetModel
 
 
 def as_activation(result: LabelledAnalysis, sample_rate: int) -> LabelledActivation:

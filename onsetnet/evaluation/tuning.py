@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from torch import Tensor
 from torch.nn.utils.rnn import pad_sequence
 
+from onsetnet.core.stages import option_names
 from onsetnet.evaluation.scores import Score, pool, score_onsets
-from onsetnet.model import OnsetModel
-from onsetnet.stages import option_names
+from onsetnet.models.pipeline import OnsetModel
 
 
 @dataclass(frozen=True)

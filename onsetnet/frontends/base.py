@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor, nn
 
-from onsetnet.frames import frame_count, valid_mask
+from onsetnet.core.frames import frame_count, valid_mask
 
 # Samples in one block of frames on the CPU, chosen so that a block's spectra stay in the cache.
 _BLOCK_SAMPLES = 1 << 18

@@ -4,9 +4,9 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from onsetnet.activation import Activation
+from onsetnet.core.activation import Activation
+from onsetnet.core.frames import valid_mask
 from onsetnet.errors import UsageError
-from onsetnet.frames import valid_mask
 from onsetnet.frontends.base import Frontend
 from onsetnet.frontends.samples import Samples
 

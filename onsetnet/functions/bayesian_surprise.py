@@ -8,7 +8,7 @@ import torch.nn.functional as F
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 from torch import Tensor
 
-from onsetnet.frames import moving_max, valid_mask
+from onsetnet.core.frames import moving_max, valid_mask
 from onsetnet.frontends.base import Frontend
 from onsetnet.functions.base import DetectionFunction, delayed
 from onsetnet.functions.transient_peaks import TransientPeaks

@@ -7,7 +7,7 @@ import torch.nn.functional as F
 from pydantic import NonNegativeInt, PositiveInt
 from torch import Tensor
 
-from onsetnet.frames import valid_mask
+from onsetnet.core.frames import valid_mask
 from onsetnet.frontends.base import Frontend
 from onsetnet.functions.base import DetectionFunction
 from onsetnet.functions.spectra import audible_bins, bin_frequencies, powers

@@ -8,7 +8,7 @@ import torch.nn.functional as F
 from pydantic import Field, NonNegativeFloat
 from torch import Tensor
 
-from onsetnet.frames import valid_mask
+from onsetnet.core.frames import valid_mask
 from onsetnet.frontends.base import Frontend
 from onsetnet.frontends.resonators import leaky_sum
 from onsetnet.functions.base import DetectionFunction, require_spectrum

@@ -8,12 +8,12 @@ import torch
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 from torch import Tensor, nn
 
+from onsetnet.core.frames import moving_max, valid_mask
+from onsetnet.core.stages import build_stage
 from onsetnet.errors import UsageError
-from onsetnet.frames import moving_max, valid_mask
 from onsetnet.frontends.base import Frontend
 from onsetnet.functions.base import DetectionFunction
 from onsetnet.functions.spectra import bin_frequencies
-from onsetnet.stages import build_stage
 
 Rule = Literal["sum", "product"]
 _OCTAVES = (0, 200, 400, 800, 1600, 3200, 22050)

@@ -5,7 +5,7 @@ import torch.nn.functional as F
 from pydantic import NonNegativeFloat
 from torch import Tensor
 
-from onsetnet.frames import moving_mean, valid_mask
+from onsetnet.core.frames import moving_mean, valid_mask
 from onsetnet.frontends.base import Frontend
 from onsetnet.functions.base import DetectionFunction, require_spectrum
 

@@ -7,8 +7,8 @@ import torch.nn.functional as F
 from pydantic import PositiveFloat, PositiveInt
 from torch import Tensor
 
+from onsetnet.core.frames import valid_mask
 from onsetnet.errors import UsageError
-from onsetnet.frames import valid_mask
 from onsetnet.frontends.base import Frontend
 from onsetnet.functions.base import DetectionFunction, delayed, require_spectrum
 from onsetnet.functions.spectra import (

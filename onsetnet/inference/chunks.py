@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from onsetnet.frames import frame_count
+from onsetnet.core.frames import frame_count
 from onsetnet.io.decoding import Samples
 
 

@@ -9,7 +9,6 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
-from onsetnet.catalogue import DEFAULT_MODEL, model_names
 from onsetnet.errors import InputError, UsageError
 from onsetnet.inference.controls import Controls
 from onsetnet.inference.devices import choose_device
@@ -17,8 +16,9 @@ from onsetnet.inference.tracing import Tracer, decode_traces
 from onsetnet.io.activations import Trace
 from onsetnet.io.audio import Audio
 from onsetnet.io.results import Analysis
-from onsetnet.model import OnsetModel
-from onsetnet.modelfile import load_model
+from onsetnet.models.catalogue import DEFAULT_MODEL, model_names
+from onsetnet.models.files import load_model
+from onsetnet.models.pipeline import OnsetModel
 
 _BATCH_SECONDS = {"cpu": 30.0, "accelerator": 1200.0}
 

@@ -10,7 +10,7 @@ from torch import Tensor, nn
 
 from onsetnet.errors import UsageError, first_line
 from onsetnet.io.atomic import replacing
-from onsetnet.model import OnsetModel
+from onsetnet.models.pipeline import OnsetModel
 
 
 def export_torchscript(model: OnsetModel, path: Path, name: str = "this model") -> None:

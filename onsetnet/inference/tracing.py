@@ -11,8 +11,8 @@ import torch.nn.functional as F
 from torch import Tensor
 from torch.nn.utils.rnn import pad_sequence
 
+from onsetnet.core.frames import frame_count, frame_counts
 from onsetnet.errors import InputError
-from onsetnet.frames import frame_count, frame_counts
 from onsetnet.inference.batching import Batcher, Recording, group_by_length
 from onsetnet.inference.chunks import Chunk, cut_chunks
 from onsetnet.inference.controls import Controls
@@ -20,7 +20,7 @@ from onsetnet.io.activations import Trace
 from onsetnet.io.audio import Audio, as_mono, audio_name, open_source
 from onsetnet.io.decoding import Samples
 from onsetnet.io.results import Analysis
-from onsetnet.model import OnsetModel
+from onsetnet.models.pipeline import OnsetModel
 
 CHUNK_SECONDS = 60.0
 _DECODED_FRAMES = 1 << 18

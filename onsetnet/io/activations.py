@@ -10,7 +10,7 @@ import safetensors.numpy
 from numpy.typing import NDArray
 
 from onsetnet.errors import InputError, UsageError, first_line
-from onsetnet.recipe import Recipe, parse_recipe
+from onsetnet.models.recipe import Recipe, parse_recipe
 
 ACTIVATION_SUFFIX = ".activation"
 ACTIVATION_VERSION = 1

@@ -6,10 +6,10 @@ import torch
 from pydantic import AfterValidator, Field
 from torch import Tensor, nn
 
-from onsetnet.activation import Activation
+from onsetnet.core.activation import Activation
+from onsetnet.core.stages import build_stage, complete_stage
 from onsetnet.errors import UsageError
 from onsetnet.frontends.base import Frontend
-from onsetnet.stages import build_stage, complete_stage
 
 _KINDS = ("gated", "conv")
 

@@ -9,7 +9,7 @@ import torch.nn.functional as F
 from pydantic import Field, PositiveFloat, PositiveInt
 from torch import Tensor, nn
 
-from onsetnet.activation import Activation
+from onsetnet.core.activation import Activation
 from onsetnet.errors import UsageError
 from onsetnet.frontends.base import Frontend
 from onsetnet.networks.level import LocalLevel

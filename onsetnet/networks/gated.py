@@ -8,9 +8,9 @@ import torch.nn.functional as F
 from pydantic import Field, PositiveFloat, PositiveInt
 from torch import Tensor, nn
 
-from onsetnet.activation import Activation
+from onsetnet.core.activation import Activation
+from onsetnet.core.frames import moving_max, valid_mask
 from onsetnet.errors import UsageError
-from onsetnet.frames import moving_max, valid_mask
 from onsetnet.frontends.base import Frontend
 from onsetnet.networks.bands import shifted_bands
 from onsetnet.networks.level import LocalLevel

@@ -5,7 +5,7 @@ import math
 import torch
 from torch import Tensor, nn
 
-from onsetnet.frames import moving_max, moving_mean, valid_mask
+from onsetnet.core.frames import moving_max, moving_mean, valid_mask
 
 NEPERS_PER_DECIBEL = math.log(10) / 10
 

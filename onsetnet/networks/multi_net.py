@@ -7,9 +7,9 @@ import torch
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, PositiveFloat, PositiveInt
 from torch import Tensor, nn
 
-from onsetnet.activation import Activation
+from onsetnet.core.activation import Activation
+from onsetnet.core.frames import valid_mask
 from onsetnet.errors import UsageError
-from onsetnet.frames import valid_mask
 from onsetnet.frontends.base import Frontend
 from onsetnet.networks.single_net import PlaneScaling, stack_rows, window_reach
 from onsetnet.networks.tempo_trace import TempoTrace

@@ -6,9 +6,9 @@ import torch
 from pydantic import PositiveFloat, PositiveInt
 from torch import Tensor, nn
 
-from onsetnet.activation import Activation
+from onsetnet.core.activation import Activation
+from onsetnet.core.frames import valid_mask
 from onsetnet.errors import UsageError
-from onsetnet.frames import valid_mask
 from onsetnet.frontends.base import Frontend
 from onsetnet.frontends.planes import Planes
 from onsetnet.networks.level import LocalLevel

@@ -3,8 +3,8 @@
 import torch
 from torch import Tensor
 
+from onsetnet.core.frames import valid_mask
 from onsetnet.decoders.base import peak_offsets
-from onsetnet.frames import valid_mask
 from onsetnet.tempo import Periodicity
 from onsetnet.tempo.base import Estimate, TempoEstimator
 from onsetnet.tempo.periodicity import autocorrelation, best_path, power_spectrum, typical

@@ -6,8 +6,8 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
+from onsetnet.core.frames import frame_count, frame_counts, valid_mask
 from onsetnet.decoders.mean import peak_heights
-from onsetnet.frames import frame_count, frame_counts, valid_mask
 
 
 class Estimate(NamedTuple):

@@ -4,7 +4,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from onsetnet.frames import moving_mean, valid_mask
+from onsetnet.core.frames import moving_mean, valid_mask
 from onsetnet.tempo.base import Estimate, TempoEstimator
 from onsetnet.tempo.periodicity import autocorrelation, refine_period
 

@@ -2,7 +2,7 @@
 
 from torch import Tensor, nn
 
-from onsetnet.frames import frame_counts
+from onsetnet.core.frames import frame_counts
 from onsetnet.frontends.base import Frontend
 from onsetnet.frontends.mel import MultiResolutionMel
 from onsetnet.frontends.stft import Stft

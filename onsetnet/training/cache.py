@@ -10,14 +10,14 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
+from onsetnet.core.frames import frame_count
+from onsetnet.core.stages import build_stage, complete_stage
 from onsetnet.errors import InputError, first_line
-from onsetnet.frames import frame_count
 from onsetnet.inference.chunks import cut_chunks
 from onsetnet.io.atomic import replacing
 from onsetnet.io.audio import mono_blocks, read_mono
 from onsetnet.io.datasets import LabelledFile
 from onsetnet.io.labels import LabelOptions, check_inside, read_labels
-from onsetnet.stages import build_stage, complete_stage
 from onsetnet.training.variants import Variant
 
 # Part of every key. Raise it when the same settings come to mean other features.

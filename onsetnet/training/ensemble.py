@@ -8,8 +8,8 @@ from pydantic import Field, PositiveFloat, PositiveInt
 
 from onsetnet.errors import InputError, UsageError
 from onsetnet.io.datasets import LabelledFile
-from onsetnet.model import OnsetModel
-from onsetnet.modelfile import read_model_file
+from onsetnet.models.files import read_model_file
+from onsetnet.models.pipeline import OnsetModel
 from onsetnet.networks.multi_net import MultiNet
 from onsetnet.training import patterns
 from onsetnet.training.loop import Loop

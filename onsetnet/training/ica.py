@@ -8,7 +8,7 @@ from torch import Tensor
 from onsetnet.errors import InputError, UsageError
 from onsetnet.functions.ica_surprise import IcaSurprise
 from onsetnet.io.decoding import Samples
-from onsetnet.model import OnsetModel
+from onsetnet.models.pipeline import OnsetModel
 
 _KEPT_FRAMES = 60_000
 _BATCH_FRAMES = 512

@@ -18,7 +18,7 @@ from lightning.pytorch.utilities.warnings import PossibleUserWarning
 from onsetnet.errors import UsageError, first_line
 from onsetnet.inference.allocator import reuse_freed_memory
 from onsetnet.io.atomic import write_atomically
-from onsetnet.recipe import recipe_yaml
+from onsetnet.models.recipe import recipe_yaml
 from onsetnet.training.run import MODEL_FILE, Run, log
 from onsetnet.training.settings import TrainerSettings, TrainingSettings
 from onsetnet.training.task import OnsetTask

@@ -14,7 +14,7 @@ from torch.utils.data import DataLoader
 
 from onsetnet.errors import UsageError
 from onsetnet.evaluation.scores import merge_close
-from onsetnet.model import OnsetModel
+from onsetnet.models.pipeline import OnsetModel
 from onsetnet.networks.multi_net import MultiNet
 from onsetnet.networks.single_net import SingleNet
 from onsetnet.training.cache import Example, FeatureCache

@@ -9,12 +9,12 @@ from typing import Generic
 
 import torch
 
-from onsetnet.catalogue import find_recipe
 from onsetnet.errors import InputError, UsageError
 from onsetnet.io.datasets import LabelledFile, read_labelled_folder
 from onsetnet.io.labels import LabelOptions
-from onsetnet.model import OnsetModel
-from onsetnet.modelfile import load_model, read_model_file
+from onsetnet.models.catalogue import find_recipe
+from onsetnet.models.files import load_model, read_model_file
+from onsetnet.models.pipeline import OnsetModel
 from onsetnet.training.settings import Settings, parse_settings
 from onsetnet.training.split import split_files
 

@@ -15,7 +15,7 @@ from pydantic import (
 
 from onsetnet.errors import UsageError
 from onsetnet.io.labels import LabelOptions
-from onsetnet.recipe import describe_invalid
+from onsetnet.models.recipe import describe_invalid
 
 Share = Annotated[float, Field(ge=0, le=1)]
 

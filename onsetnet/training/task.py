@@ -9,7 +9,7 @@ import torch
 from torch.utils.data import DataLoader
 
 from onsetnet.evaluation.tuning import LabelledActivation, tune_decoder
-from onsetnet.modelfile import save_model
+from onsetnet.models.files import save_model
 from onsetnet.training.cache import Example
 from onsetnet.training.run import MODEL_FILE, Run, log
 

@@ -6,8 +6,8 @@ import torch
 from torch import Tensor
 
 from onsetnet.errors import UsageError
-from onsetnet.model import OnsetModel
-from onsetnet.modelfile import load_model
+from onsetnet.models.files import load_model
+from onsetnet.models.pipeline import OnsetModel
 
 
 class Teacher:

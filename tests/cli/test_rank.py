@@ -1,6 +1,6 @@
 import numpy as np
 
-from onsetnet.catalogue import model_names
+from onsetnet.models.catalogue import model_names
 from tests.audio_files import write_plucks
 
 # No peak of a function whose maximum is 1 reaches this threshold.

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 import torch
 
+from onsetnet.core.stages import build_stage
 from onsetnet.errors import UsageError
-from onsetnet.stages import build_stage
 from tests.signals import RATE, noise
 
 

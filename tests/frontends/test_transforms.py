@@ -5,11 +5,11 @@ import pytest
 import torch
 from scipy.signal import get_window
 
+from onsetnet.core.registry import stage_class, stage_kinds
 from onsetnet.frontends.constant_q import ConstantQ
 from onsetnet.frontends.mel import MultiResolutionMel
 from onsetnet.frontends.samples import Samples
 from onsetnet.frontends.stft import Stft
-from onsetnet.registry import stage_class, stage_kinds
 from tests.signals import RATE, noise
 
 SIGNAL = noise(0.4)

@@ -3,8 +3,8 @@
 import numpy as np
 import torch
 
-from onsetnet.model import OnsetModel
-from onsetnet.recipe import Recipe
+from onsetnet.models.pipeline import OnsetModel
+from onsetnet.models.recipe import Recipe
 from tests.signals import RATE, noise, plucks
 
 HOP = 220

@@ -3,7 +3,7 @@ import scipy.stats
 import torch
 
 from onsetnet import Detector
-from onsetnet.modelfile import load_model
+from onsetnet.models.files import load_model
 from onsetnet.training.ica import fit_unmixing
 from tests.audio_files import write_plucks
 from tests.functions.harness import MUSIC, assert_close, frames_of, raw

@@ -2,8 +2,8 @@ import pytest
 import torch
 
 from onsetnet import UsageError
+from onsetnet.core.stages import build_stage, complete_stage
 from onsetnet.frontends.mel import MultiResolutionMel
-from onsetnet.stages import build_stage, complete_stage
 
 SPEC = {"kind": "average", "members": [{"kind": "conv"}, {"kind": "gated", "band_shifts": [0, 1]}]}
 

@@ -2,7 +2,7 @@ import pytest
 import torch
 
 from onsetnet import UsageError
-from onsetnet.frames import moving_mean
+from onsetnet.core.frames import moving_mean
 from onsetnet.frontends.mel import MultiResolutionMel
 from onsetnet.networks.bands import shifted_bands
 from onsetnet.networks.gated import GatedNet, _Gate

@@ -4,7 +4,7 @@ import torch
 
 import onsetnet
 from onsetnet.errors import UsageError
-from onsetnet.modelfile import load_model
+from onsetnet.models.files import load_model
 from onsetnet.networks.window_net import WindowNet
 from tests.signals import RATE, clicks, plucks
 

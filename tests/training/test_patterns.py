@@ -3,7 +3,7 @@ import pytest
 import torch
 
 import onsetnet
-from onsetnet.modelfile import load_model
+from onsetnet.models.files import load_model
 from onsetnet.training import patterns
 from onsetnet.training.conjugate_gradient import PolakRibiere
 from onsetnet.training.whitening import Whitening

@@ -12,9 +12,9 @@ import onsetnet
 from onsetnet.io.audio import read_mono
 from onsetnet.io.datasets import LabelledFile, read_labelled_folder
 from onsetnet.io.labels import LabelOptions
-from onsetnet.model import OnsetModel
-from onsetnet.modelfile import load_model, save_model
-from onsetnet.recipe import read_recipe
+from onsetnet.models.files import load_model, save_model
+from onsetnet.models.pipeline import OnsetModel
+from onsetnet.models.recipe import read_recipe
 from onsetnet.training import crops
 from onsetnet.training.cache import FeatureCache
 from onsetnet.training.settings import Split

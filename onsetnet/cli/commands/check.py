@@ -2,10 +2,10 @@
 
 from typer import Exit
 
-from onsetnet.catalogue import DEFAULT_MODEL
 from onsetnet.cli import options
 from onsetnet.cli.console import progress
 from onsetnet.errors import InputError
+from onsetnet.models.catalogue import DEFAULT_MODEL
 
 
 def check(

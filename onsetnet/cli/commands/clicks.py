@@ -5,9 +5,9 @@ from typing import Annotated
 
 from typer import Option
 
-from onsetnet.catalogue import DEFAULT_MODEL
 from onsetnet.cli import options
 from onsetnet.cli.console import note
+from onsetnet.models.catalogue import DEFAULT_MODEL
 
 
 def clicks(

@@ -27,7 +27,7 @@ def export(
 ) -> None:
     """Write a model as one file that needs only torch."""
     from onsetnet.inference.export import export_program, export_torchscript
-    from onsetnet.modelfile import load_model
+    from onsetnet.models.files import load_model
 
     loaded = load_model(model, overrides or ())
     loaded.set_decoder(decoder, threshold=threshold, alpha=alpha)

@@ -21,13 +21,13 @@ def fit_ica(
     max_steps: Annotated[int, Option(min=1, help="Gradient steps for each density.")] = 2000,
 ) -> None:
     """Fit the ica-surprise model to your own audio."""
-    from onsetnet.catalogue import find_recipe
     from onsetnet.io.audio import read_mono
     from onsetnet.io.decoding import Samples
     from onsetnet.io.discovery import AUDIO_SUFFIXES, find_files
-    from onsetnet.model import OnsetModel
-    from onsetnet.modelfile import save_model
-    from onsetnet.recipe import read_recipe
+    from onsetnet.models.catalogue import find_recipe
+    from onsetnet.models.files import save_model
+    from onsetnet.models.pipeline import OnsetModel
+    from onsetnet.models.recipe import read_recipe
     from onsetnet.training import ica
 
     if output.suffix != ".safetensors":

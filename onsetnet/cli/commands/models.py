@@ -3,8 +3,8 @@
 
 def models() -> None:
     """List the models that come with onsetnet."""
-    from onsetnet.catalogue import find_model, find_recipe, model_names
-    from onsetnet.recipe import read_recipe
+    from onsetnet.models.catalogue import find_model, find_recipe, model_names
+    from onsetnet.models.recipe import read_recipe
 
     recipes = {name: read_recipe(find_recipe(name)) for name in model_names()}
     width = max(map(len, recipes))

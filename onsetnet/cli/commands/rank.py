@@ -56,8 +56,8 @@ def rank(
 
 def _usable() -> list[str]:
     """The shipped models, but for recipes that have yet to be trained."""
-    from onsetnet.catalogue import find_model, find_recipe, model_names
-    from onsetnet.recipe import read_recipe
+    from onsetnet.models.catalogue import find_model, find_recipe, model_names
+    from onsetnet.models.recipe import read_recipe
 
     return [
         name

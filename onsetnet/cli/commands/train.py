@@ -38,10 +38,10 @@ def train(
     overrides: options.Overrides = None,
 ) -> None:
     """Train a network on labelled audio. Run it again to resume."""
-    from onsetnet.catalogue import DEFAULT_MODEL
     from onsetnet.inference.devices import choose_device
     from onsetnet.io.datasets import read_folds
     from onsetnet.io.labels import parse_label_options
+    from onsetnet.models.catalogue import DEFAULT_MODEL
     from onsetnet.training.run import train as run_training
 
     changes: dict[str, object] = {"max_steps": max_steps, "init": init}

@@ -5,10 +5,10 @@ from typing import Annotated
 
 from typer import Exit, Option
 
-from onsetnet.catalogue import DEFAULT_MODEL
 from onsetnet.cli import options
 from onsetnet.cli.console import complain, note, progress
 from onsetnet.errors import InputError, UsageError
+from onsetnet.models.catalogue import DEFAULT_MODEL
 
 
 def tune(
@@ -31,7 +31,7 @@ def tune(
     from onsetnet.inference.detector import Detector
     from onsetnet.io.datasets import read_labelled_folder
     from onsetnet.io.labels import parse_label_options
-    from onsetnet.modelfile import save_model
+    from onsetnet.models.files import save_model
 
     if output.suffix.lower() != ".safetensors":
         raise UsageError(f"{output}: name a file that ends with .safetensors")

@@ -7,13 +7,13 @@ import torch.nn.functional as F
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 from torch import Tensor
 
+from onsetnet.core.frames import frame_counts, moving_mean
 from onsetnet.decoders.base import Decoder, local_maxima, peak_offsets
 from onsetnet.decoders.mean import peak_heights
 from onsetnet.decoders.rhythm import hmm
 from onsetnet.decoders.rhythm.intervals import TEMPLATES, log_intervals, longest_interval
 from onsetnet.decoders.rhythm.observations import fitted_ratios, probability_ratios
 from onsetnet.errors import UsageError
-from onsetnet.frames import frame_counts, moving_mean
 from onsetnet.tempo import METHODS
 from onsetnet.tempo.base import GivenTempo, TempoEstimator
 from onsetnet.tempo.estimators import ESTIMATORS

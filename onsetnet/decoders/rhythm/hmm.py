@@ -20,8 +20,8 @@ from types import ModuleType
 import torch
 from torch import Tensor
 
+from onsetnet.core.frames import valid_mask
 from onsetnet.decoders.rhythm import torch_kernels
-from onsetnet.frames import valid_mask
 
 
 def viterbi(

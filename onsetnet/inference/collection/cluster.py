@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import Any
 from unittest import mock
 
-from onsetnet.catalogue import find_model
 from onsetnet.errors import OnsetnetError, UsageError, first_line, import_extra
 from onsetnet.inference.collection.pool import Pool, take_group
 from onsetnet.inference.collection.task import Outcome, Task
 from onsetnet.inference.collection.worker import Worker
 from onsetnet.io.outputs import Job
+from onsetnet.models.catalogue import find_model
 
 LOCAL = "local"
 

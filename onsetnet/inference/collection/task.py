@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from onsetnet import __version__
-from onsetnet.catalogue import DEFAULT_MODEL, find_model
 from onsetnet.errors import UsageError, first_line
 from onsetnet.inference.controls import Controls
 from onsetnet.io.outputs import Job
+from onsetnet.models.catalogue import DEFAULT_MODEL, find_model
 
 TABLE_FORMATS = ("jsonl", "parquet")
 

@@ -17,7 +17,7 @@ from onsetnet.io.activations import Trace, activation_bytes, read_activation
 from onsetnet.io.formats import format_result
 from onsetnet.io.outputs import Job
 from onsetnet.io.results import Analysis
-from onsetnet.model import OnsetModel
+from onsetnet.models.pipeline import OnsetModel
 
 
 class Worker:

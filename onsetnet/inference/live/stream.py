@@ -6,15 +6,15 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from onsetnet.core.frames import frame_count
 from onsetnet.decoders.peaks import Peaks
 from onsetnet.errors import InputError, UsageError
-from onsetnet.frames import frame_count
 from onsetnet.frontends.mel import MultiResolutionMel
 from onsetnet.inference.live.framewise import FramewiseConv, FramewiseMel
 from onsetnet.inference.live.resampler import LiveResampler
 from onsetnet.io.audio import SAMPLE_RATES, as_float
 from onsetnet.io.decoding import BLOCK_FRAMES, Samples
-from onsetnet.modelfile import load_model
+from onsetnet.models.files import load_model
 from onsetnet.networks.conv import ConvNet
 
 

@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict, PositiveFloat, ValidationError, fiel
 
 from onsetnet.errors import UsageError
 from onsetnet.io.labels.problems import LabelError
-from onsetnet.recipe import describe_invalid
+from onsetnet.models.recipe import describe_invalid
 
 Unit = Literal["seconds", "milliseconds", "samples", "frames"]
 

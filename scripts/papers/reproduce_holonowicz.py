@@ -1,6 +1,6 @@
 """Table 1 of Holonowicz and Herrera: Bayesian surprise with and without its candidate filters.
 
-    python scripts/reproduce_holonowicz.py BOECK
+    python scripts/papers/reproduce_holonowicz.py BOECK
 
 As in the paper there is no threshold: every candidate that passes the filters is an onset.
 """

@@ -1,6 +1,6 @@
 """Speed, peak memory and F-measure of our models beside madmom, librosa, aubio and essentia.
 
-    python scripts/benchmark.py DATA/mdb-drums --score DATA/modal DATA/mdb-drums --plot FILE
+    python scripts/benchmarks/peers.py DATA/mdb-drums --score DATA/modal DATA/mdb-drums --plot FILE
 
 Every detector reads the same 44.1 kHz WAV copies, on one core, in a process of its own. Speed is
 seconds of audio per second, decoding included and start-up not; the best of many passes. The
@@ -19,7 +19,7 @@ from pathlib import Path
 from typing import Any
 
 import soundfile
-from benchmark_worker import PEERS
+from peer_worker import PEERS
 
 from onsetnet.evaluation.scores import pool, score_onsets
 from onsetnet.io.audio import read_mono
@@ -55,7 +55,7 @@ def wav_copies(folder: Path, scratch: Path) -> dict[str, Any]:
 def measure(python: str | Path, request: dict[str, Any]) -> dict[str, Any]:
     core = {min(os.sched_getaffinity(0))} if request["device"] == "cpu" else os.sched_getaffinity(0)
     output = subprocess.check_output(
-        [python, HERE / "benchmark_worker.py"],
+        [python, HERE / "peer_worker.py"],
         input=json.dumps(request).encode(),
         env=os.environ | ONE_THREAD,
         preexec_fn=lambda: os.sched_setaffinity(0, core),
@@ -95,7 +95,7 @@ def main() -> None:
     parser.add_argument("--score", type=Path, nargs="*", default=[], help="folders to score on")
     parser.add_argument("--models", nargs="*", default=["conv"], help="NAME or NAME+DECODER")
     parser.add_argument("--peers", nargs="*", default=list(PEERS), choices=PEERS)
-    parser.add_argument("--peer-environment", type=Path, default=HERE.parent / ".venv-peers")
+    parser.add_argument("--peer-environment", type=Path, default=HERE.parents[1] / ".venv-peers")
     parser.add_argument("--device", default="cpu", help="for our models")
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--plot", type=Path, help="draw accuracy against speed")

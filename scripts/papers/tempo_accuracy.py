@@ -1,6 +1,6 @@
 """Score every tempo method on a folder of audio with NAME.bpm files, clean and under noise.
 
-    python scripts/tempo_accuracy.py GTZAN_TEMPO
+    python scripts/papers/tempo_accuracy.py GTZAN_TEMPO
 
 Each cell is Accuracy 1 / Accuracy 2. The noise is white and Gaussian, from 0 to 8 kHz.
 """

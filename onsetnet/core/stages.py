@@ -8,9 +8,9 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, ValidationError, create_model
 
+from onsetnet.core.registry import stage_class
 from onsetnet.errors import UsageError
-from onsetnet.recipe import describe_invalid
-from onsetnet.registry import stage_class
+from onsetnet.models.recipe import describe_invalid
 
 
 @functools.cache

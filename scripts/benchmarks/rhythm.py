@@ -1,6 +1,6 @@
 """Time the rhythm decoder and the tempo methods.
 
-    python scripts/benchmark_rhythm.py RECORDING [--device cuda] [--librosa PYTHON]
+    python scripts/benchmarks/rhythm.py RECORDING [--device cuda] [--librosa PYTHON]
 
 The recording is repeated to the lengths that are needed. The CPU gets one thread. Linux only.
 """
@@ -15,8 +15,8 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import get_args
 
-import benchmark_worker
 import numpy as np
+import peer_worker
 import torch
 from torch import Tensor
 
@@ -87,7 +87,7 @@ def beside_librosa(decoder: Rhythm, activation: Tensor, python: str, device: str
 def peak_bytes(device: str) -> int:
     if device.startswith("cuda"):
         return torch.cuda.max_memory_allocated(device)
-    return benchmark_worker.peak_bytes()
+    return peer_worker.peak_bytes()
 
 
 @torch.inference_mode()

@@ -1,6 +1,6 @@
 """Reproduce Tables 1 to 4 of Lacoste and Eck 2007 by 3-fold cross-validation.
 
-    python scripts/lacoste_tables.py BOECK
+    python scripts/papers/lacoste_tables.py BOECK
 
 The paper's recordings are the files al_* of the Böck set. Of each fold's training files a sixth is
 held back for early stopping. The threshold is then chosen on all of them (section 3.3.3). Scores
@@ -20,9 +20,9 @@ import torch
 
 from onsetnet.evaluation.tuning import LabelledActivation, score_activations, tune_decoder
 from onsetnet.io.datasets import LabelledFile, read_labelled_folder
-from onsetnet.model import OnsetModel
-from onsetnet.modelfile import load_model
-from onsetnet.recipe import Recipe
+from onsetnet.models.files import load_model
+from onsetnet.models.pipeline import OnsetModel
+from onsetnet.models.recipe import Recipe
 from onsetnet.training import patterns
 from onsetnet.training.cache import FeatureCache
 from onsetnet.training.run import MODEL_FILE, Run

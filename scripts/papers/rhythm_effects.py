@@ -1,6 +1,6 @@
 """When the rhythm decoder helps a model, and which of its options do.
 
-    python scripts/rhythm_effects.py BOECK --model runs/conv/fold-0/model.safetensors
+    python scripts/papers/rhythm_effects.py BOECK --model runs/conv/fold-0/model.safetensors
 
 In the first table every setting is chosen on the validation fold and scored on the test fold, by
 the pooled F-measure at ±50 ms with references within 30 ms merged. "Joined" strings the files'
@@ -22,7 +22,7 @@ from onsetnet.evaluation.tuning import LabelledActivation, score_activations, sw
 from onsetnet.io.audio import read_mono
 from onsetnet.io.datasets import LabelledFile, read_labelled_folder
 from onsetnet.io.labels import read_labels
-from onsetnet.model import OnsetModel
+from onsetnet.models.pipeline import OnsetModel
 from onsetnet.training.split import files_in_fold
 
 SCORING = {"window": 0.05, "merge": 0.03}

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Make the synthetic audio that the shipped conv models are trained with.
-# Usage: scripts/make_synthetic.sh MIDI_DIR OUTPUT_DIR
+# Usage: scripts/models/make_synthetic.sh MIDI_DIR OUTPUT_DIR
 # conv and conv-large use OUTPUT_DIR/clips, and conv is finished on OUTPUT_DIR/endings.
 # conv-causal and conv-open use OUTPUT_DIR/clips/core.
 # MIDI_DIR holds groove/, freedoom/ and cc0-midis/; checkpoints/README.md says where they are from.

@@ -1,6 +1,6 @@
 """Tune the decoders of shipped models on a labelled folder, and rewrite their recipes.
 
-    python scripts/tune_defaults.py hfc superflux --data BOECK
+    python scripts/models/tune_defaults.py hfc superflux --data BOECK
 
 The aim is the pooled F-measure at ±50 ms, with references within 30 ms merged. Every decoder gets
 its threshold (or α). The model's own decoder also gets the options in SHAPES, one at a time.
@@ -18,7 +18,8 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
-from onsetnet.catalogue import find_model, find_recipe
+from onsetnet.core.registry import stage_kinds
+from onsetnet.core.stages import complete_stage
 from onsetnet.evaluation.scores import Score
 from onsetnet.evaluation.tuning import LabelledActivation, sweep, tuned_option
 from onsetnet.inference.detector import Detector
@@ -26,11 +27,10 @@ from onsetnet.io.audio import read_mono
 from onsetnet.io.datasets import LabelledFile, read_labelled_folder
 from onsetnet.io.decoding import Samples
 from onsetnet.io.labels import read_labels
-from onsetnet.model import OnsetModel
-from onsetnet.modelfile import save_model
-from onsetnet.recipe import Recipe, read_recipe, recipe_yaml
-from onsetnet.registry import stage_kinds
-from onsetnet.stages import complete_stage
+from onsetnet.models.catalogue import find_model, find_recipe
+from onsetnet.models.files import save_model
+from onsetnet.models.pipeline import OnsetModel
+from onsetnet.models.recipe import Recipe, read_recipe, recipe_yaml
 from onsetnet.training.settings import Split
 from onsetnet.training.split import split_files
 

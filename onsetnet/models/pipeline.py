@@ -4,12 +4,12 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
-from onsetnet.activation import Activation
+from onsetnet.core.activation import Activation
+from onsetnet.core.frames import frame_counts, frames_to_seconds, valid_mask
+from onsetnet.core.stages import build_stage, complete_stage
 from onsetnet.decoders.base import Decoder
-from onsetnet.frames import frame_counts, frames_to_seconds, valid_mask
 from onsetnet.frontends.base import Frontend
-from onsetnet.recipe import Recipe
-from onsetnet.stages import build_stage, complete_stage
+from onsetnet.models.recipe import Recipe
 
 
 class OnsetModel(nn.Module):

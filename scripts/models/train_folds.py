@@ -1,6 +1,6 @@
 """Train a recipe for each fold of the Böck set and for all of it, after pre-training.
 
-    python scripts/train_folds.py conv --data BOECK --synthetic synthetic/clips -o runs/conv
+    python scripts/models/train_folds.py conv --data BOECK --synthetic synthetic/clips -o runs/conv
 
 Pre-training, in base/, hears only synthetic audio, so all runs share it. The run in fold-K/ leaves
 out fold K, and takes its stopping point from fold K + 1. The run in all/ goes to its last step.
@@ -16,9 +16,9 @@ import logging
 from pathlib import Path
 from typing import Any
 
-from onsetnet.catalogue import find_recipe
 from onsetnet.io.datasets import read_folds
-from onsetnet.recipe import read_recipe
+from onsetnet.models.catalogue import find_recipe
+from onsetnet.models.recipe import read_recipe
 from onsetnet.training.run import MODEL_FILE, train
 
 PRETRAINING = {

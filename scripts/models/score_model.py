@@ -1,6 +1,6 @@
 """Pooled F-measure of models on labelled folders, with references within 30 ms merged.
 
-python scripts/score_model.py conv-causal --data DATA/boeck --fold 0
+python scripts/models/score_model.py conv-causal --data DATA/boeck --fold 0
 """
 
 import argparse

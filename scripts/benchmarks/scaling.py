@@ -1,6 +1,6 @@
 """Start-up, the cost of each stage, live use, and how time and memory grow. Linux only.
 
-    python scripts/benchmark_scaling.py [startup stages live long many cores]
+    python scripts/benchmarks/scaling.py [startup stages live long many cores]
 
 It makes its own audio. Run it on an idle machine.
 """
@@ -21,14 +21,14 @@ import soxr
 import torch
 
 from onsetnet import OnsetStream
-from onsetnet.frames import frame_counts
+from onsetnet.core.frames import frame_counts
 from onsetnet.inference.collection.pool import Pool
 from onsetnet.inference.collection.task import Task
 from onsetnet.io.audio import read_mono
 from onsetnet.io.outputs import Job
-from onsetnet.modelfile import load_model
+from onsetnet.models.files import load_model
 
-EXAMPLE = Path(__file__).resolve().parent.parent / "docs/example.flac"
+EXAMPLE = Path(__file__).resolve().parents[2] / "docs/example.flac"
 COMMAND = [sys.executable, "-m", "onsetnet"]
 RATE = 44100
 

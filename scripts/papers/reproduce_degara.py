@@ -1,6 +1,6 @@
 """Table II and Figs. 8, 9 and 11 of Degara et al. 2011, on the paper's 13 excerpts.
 
-    python scripts/reproduce_degara.py DEGARA13 --figures docs/images
+    python scripts/papers/reproduce_degara.py DEGARA13 --figures docs/images
 
 As in the paper, δ and α are swept on the files that are scored, and no reference is merged.
 """

@@ -1,6 +1,6 @@
 """The cross-validated scores of the runs from train_folds.py or average_folds.py.
 
-    python scripts/score_folds.py runs/conv --data BOECK
+    python scripts/models/score_folds.py runs/conv --data BOECK
 
 For test fold k, the threshold comes from fold k + 1. Scores are pooled, with references within
 30 ms merged.
@@ -17,7 +17,7 @@ from onsetnet import Detector
 from onsetnet.evaluation.scores import Score, pool
 from onsetnet.evaluation.tuning import LabelledActivation, tune_decoder
 from onsetnet.io.datasets import read_folds, read_labelled_folder
-from onsetnet.model import OnsetModel
+from onsetnet.models.pipeline import OnsetModel
 from onsetnet.training.run import MODEL_FILE
 from onsetnet.training.split import files_in_fold
 from onsetnet.training.task import OnsetTask

@@ -8,11 +8,11 @@ import safetensors
 import safetensors.torch
 from torch import Tensor
 
-from onsetnet.catalogue import DEFAULT_MODEL, find_model
 from onsetnet.errors import UsageError, first_line
 from onsetnet.io.atomic import write_atomically
-from onsetnet.model import OnsetModel
-from onsetnet.recipe import Recipe, parse_recipe, read_recipe
+from onsetnet.models.catalogue import DEFAULT_MODEL, find_model
+from onsetnet.models.pipeline import OnsetModel
+from onsetnet.models.recipe import Recipe, parse_recipe, read_recipe
 
 MODEL_VERSION = 1
 

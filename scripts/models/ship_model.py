@@ -1,6 +1,6 @@
 """Write the model that learnt from all folds, and its recipe, into the project.
 
-    python scripts/ship_model.py conv runs/conv --data BOECK
+    python scripts/models/ship_model.py conv runs/conv --data BOECK
 
 That model has no files left to tune on. So each decoder is tuned on the validation files of all the
 folds, as heard by the models that did not train on them.
@@ -12,11 +12,11 @@ from pathlib import Path
 from score_folds import fold_detectors, tune_threshold
 from tune_defaults import SAMPLE_STEP, activations, tune_level, with_tuned_decoder
 
-from onsetnet.catalogue import CHECKPOINTS, find_recipe
-from onsetnet.model import OnsetModel
-from onsetnet.modelfile import read_model_file, save_model
-from onsetnet.recipe import read_recipe, recipe_yaml
-from onsetnet.registry import stage_kinds
+from onsetnet.core.registry import stage_kinds
+from onsetnet.models.catalogue import CHECKPOINTS, find_recipe
+from onsetnet.models.files import read_model_file, save_model
+from onsetnet.models.pipeline import OnsetModel
+from onsetnet.models.recipe import read_recipe, recipe_yaml
 from onsetnet.training.run import MODEL_FILE
 
 

@@ -7,7 +7,7 @@ from onsetnet.errors import UsageError
 
 DEFAULT_MODEL = "conv"
 
-_PACKAGE = Path(__file__).parent
+_PACKAGE = Path(__file__).parent.parent
 # A wheel carries these folders inside the package; a clone has them beside it.
 _ROOT = _PACKAGE if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent
 CONFIGS = _ROOT / "configs"

@@ -1,6 +1,6 @@
 """Fig. 7 of Bello et al. 2005, and the paper's other options, on the paper's own recordings.
 
-    python scripts/reproduce_bello.py BOECK --figure docs/images/bello-fig7.png
+    python scripts/papers/reproduce_bello.py BOECK --figure docs/images/bello-fig7.png
 
 As in the paper, δ is swept on the files that are scored, so these are best cases.
 """

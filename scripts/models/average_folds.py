@@ -1,15 +1,15 @@
 """Join the runs of an average's members, from train_folds.py, into one model for each run.
 
-python scripts/average_folds.py conv-large runs/member-0 runs/member-1 ... -o runs/conv-large
+python scripts/models/average_folds.py conv-large runs/member-0 runs/member-1 ... -o runs/conv-large
 """
 
 import argparse
 from pathlib import Path
 
-from onsetnet.catalogue import find_recipe
-from onsetnet.model import OnsetModel
-from onsetnet.modelfile import load_model, save_model
-from onsetnet.recipe import read_recipe
+from onsetnet.models.catalogue import find_recipe
+from onsetnet.models.files import load_model, save_model
+from onsetnet.models.pipeline import OnsetModel
+from onsetnet.models.recipe import read_recipe
 from onsetnet.training.run import MODEL_FILE
 
 

@@ -1,6 +1,6 @@
 """Train MULTI-NET's merging network again without the tempo rows, on the same members.
 
-    python scripts/lacoste_without_tempo.py BOECK -o no-tempo
+    python scripts/papers/lacoste_without_tempo.py BOECK -o no-tempo
 
 The data must be what the model was trained on, so that its recipe gives the same split.
 """
@@ -11,8 +11,8 @@ from pathlib import Path
 import torch
 
 from onsetnet.io.datasets import read_labelled_folder
-from onsetnet.model import OnsetModel
-from onsetnet.modelfile import load_model
+from onsetnet.models.files import load_model
+from onsetnet.models.pipeline import OnsetModel
 from onsetnet.training.ensemble import EnsembleSettings, merger_run
 from onsetnet.training.loop import Loop
 from onsetnet.training.patterns import fit_last_network
