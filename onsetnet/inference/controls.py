@@ -17,6 +17,7 @@ class Controls:
     """Settings that work with any model and decoder. Times are in seconds.
 
     Attributes:
+        track: Read this audio track of a file, counted from 0, instead of its default one.
         channel: Listen to this channel, counted from 0, instead of the mix.
         start, end: Report only this range. Times still count from the start of the recording.
         silence: Drop onsets that stay below this RMS level, in dB relative to full scale.
@@ -25,6 +26,7 @@ class Controls:
         delay: Add this to every time. Times that would leave the recording stop at its ends.
     """
 
+    track: int | None = None
     channel: int | None = None
     start: float = 0.0
     end: float | None = None

@@ -2,21 +2,20 @@
 
 import contextlib
 import numbers
-import os
 from collections.abc import Iterator
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
 import numpy as np
 import soxr
 
 from onsetnet.errors import InputError
 from onsetnet.io.decoding import BLOCK_FRAMES, AudioStream, Samples, open_audio
+from onsetnet.io.sources import AudioFile, file_name, is_file
 
 if TYPE_CHECKING:
     from torch import Tensor
 
-Audio: TypeAlias = "str | os.PathLike[str] | np.ndarray | Tensor"
+Audio: TypeAlias = "AudioFile | np.ndarray | Tensor"
 
 SAMPLE_RATES = range(1000, 768_001)
 MAX_CHANNELS = 256
@@ -27,16 +26,20 @@ _PIECE = 512
 
 def audio_name(audio: Audio) -> str:
     """What messages call ``audio``."""
-    return os.fspath(audio) if isinstance(audio, str | os.PathLike) else "the audio array"
+    return file_name(audio) if is_file(audio) else "the audio array"
 
 
 @contextlib.contextmanager
-def open_source(audio: Audio, sample_rate: float | None = None) -> Iterator[AudioStream]:
+def open_source(
+    audio: Audio, sample_rate: float | None = None, *, track: int | None = None
+) -> Iterator[AudioStream]:
     """Open a file, or an array at ``sample_rate``, and check it against the limits."""
     name = audio_name(audio)
     with contextlib.ExitStack() as stack:
-        if isinstance(audio, str | os.PathLike):
-            stream = stack.enter_context(open_audio(Path(audio)))
+        if is_file(audio):
+            stream = stack.enter_context(open_audio(cast(AudioFile, audio), track))
+        elif track:
+            raise InputError(f"{name}: no track {track}; it has 1, counted from 0")
         else:
             stream = _array_stream(audio, sample_rate)
         if stream.sample_rate not in SAMPLE_RATES:

@@ -4,11 +4,9 @@ The content picks the decoder, never the name: libsndfile where it is exact, FFm
 """
 
 import contextlib
-import os
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,12 +14,12 @@ import soundfile
 from numpy.typing import NDArray
 
 from onsetnet.errors import InputError, first_line
+from onsetnet.io.sources import AudioFile, Source, open_bytes
 
 Samples = NDArray[np.float32]
 
 BLOCK_FRAMES = 1 << 16
 _UNKNOWN_LENGTH = 1 << 62
-_READ_FLAGS = os.O_RDONLY | getattr(os, "O_BINARY", 0)
 # Sizes that encoders leave in a header when they write to a pipe and cannot go back.
 _PLACEHOLDER_SIZES = (range(0x7EFF0000, 0x80010000), range(0xFFFF0000, 1 << 32))
 _CONTAINERS = (
@@ -46,87 +44,71 @@ class _ForwardFile(soundfile.SoundFile):
 
 
 @contextlib.contextmanager
-def open_audio(path: Path) -> Iterator[AudioStream]:
-    """Open ``path``. Damage further in raises :class:`InputError` when it is reached."""
-    head = _read_head(path)
-    if head.startswith(b"caff"):
-        _check_caf(path)
-    file = None
-    if not _is_mpeg(head):
-        with contextlib.suppress(soundfile.SoundFileError):
-            name: int | bytes | Path = path if os.name == "nt" else os.fsencode(path)
-            if path.suffix.lower() == ".raw":  # soundfile would believe this extension.
-                name = os.open(path, _READ_FLAGS)
-            file = _ForwardFile(name)
-    if file is not None:
-        with file:
-            _check_header(path, file)
-            if 0 < file.frames < _UNKNOWN_LENGTH and file.format != "MP3":
-                yield AudioStream(file.samplerate, file.channels, _sndfile_blocks(path, file))
-                return
-    with _open_ffmpeg(path, head) as stream:
-        yield stream
-
-
-def _read_head(path: Path) -> bytes:
-    """The first bytes after any ID3 tag."""
-    try:
-        if path.exists() and not path.is_file():
-            raise InputError(f"{path}: is {'a folder' if path.is_dir() else 'not a regular file'}")
-        with path.open("rb") as file:
-            head = file.read(256)
-            if not head:
-                raise InputError(f"{path}: the file is empty")
-            if head.startswith(b"ID3") and len(head) >= 10:
-                file.seek(10 + sum(byte << 7 * (3 - i) for i, byte in enumerate(head[6:10])))
-                head = file.read(256)
-            return head
-    except OSError as error:
-        raise InputError(f"{path}: {first_line(error)}") from error
+def open_audio(path: AudioFile, track: int | None = None) -> Iterator[AudioStream]:
+    """Open a file. Damage further in raises :class:`InputError` when it is reached."""
+    with open_bytes(path) as source:
+        head = source.read_at(0, 256)
+        if head.startswith(b"ID3") and len(head) >= 10:
+            size = sum(byte << 7 * (3 - i) for i, byte in enumerate(head[6:10]))
+            head = source.read_at(10 + size, 256)
+        if head.startswith(b"caff"):
+            _check_caf(source)
+        file = None
+        if not _is_mpeg(head) and not track:
+            source.file.seek(0)
+            with contextlib.suppress(soundfile.SoundFileError):
+                file = _ForwardFile(source.file)
+        if file is not None:
+            with file:
+                position = source.file.tell()
+                _check_header(source, file)
+                source.file.seek(position)
+                if 0 < file.frames < _UNKNOWN_LENGTH and file.format != "MP3":
+                    blocks = _sndfile_blocks(source.name, file)
+                    yield AudioStream(file.samplerate, file.channels, blocks)
+                    return
+        with _open_ffmpeg(source, head, track) as stream:
+            yield stream
 
 
 def _is_mpeg(head: bytes) -> bool:
     return len(head) > 1 and head[0] == 0xFF and head[1] >= 0xE0
 
 
-def _truncated(path: Path, found: float, stated: float) -> InputError:
+def _truncated(path: str, found: float, stated: float) -> InputError:
     return InputError(f"{path}: truncated: it holds {found:.2f} s of a stated {stated:.2f} s")
 
 
-def _check_header(path: Path, file: soundfile.SoundFile) -> None:
+def _check_header(source: Source, file: soundfile.SoundFile) -> None:
     """libsndfile reads a cut file without complaint, and mentions the cut only in its log."""
-    log = file.extra_info
+    path, log = source.name, file.extra_info
     sizes = re.search(r"(?:data|SSND|Riff size|riff|Data Size)\s*: (\d+) \(should be (\d+)\)", log)
     if sizes:
         stated, found = int(sizes[1]), int(sizes[2])
         if stated > found + 8 and not any(stated in span for span in _PLACEHOLDER_SIZES):
             raise InputError(f"{path}: truncated: it holds {found} of a stated {stated} bytes")
-    if file.format == "OGG" and not _ends_with_whole_page(path):
+    if file.format == "OGG" and not _ends_with_whole_page(source):
         raise InputError(f"{path}: truncated: the Ogg stream stops in the middle of a page")
 
 
-def _check_caf(path: Path) -> None:
+def _check_caf(source: Source) -> None:
     """libsndfile refuses a cut CAF file, and FFmpeg would then read it without a word."""
-    size, end = path.stat().st_size, 8
-    with path.open("rb") as file:
-        while end + 12 <= size:
-            file.seek(end + 4)
-            if (length := int.from_bytes(file.read(8), signed=True)) <= 0:
-                return
-            end += 12 + length
+    path, size, end = source.name, source.size, 8
+    while end + 12 <= size:
+        if (length := int.from_bytes(source.read_at(end + 4, 8), signed=True)) <= 0:
+            return
+        end += 12 + length
     if end > size:
         raise InputError(f"{path}: truncated: it holds {size} of a stated {end} bytes")
 
 
-def _ends_with_whole_page(path: Path) -> bool:
-    with path.open("rb") as file:
-        file.seek(max(0, path.stat().st_size - (1 << 17)))
-        tail = file.read()
+def _ends_with_whole_page(source: Source) -> bool:
+    tail = source.read_at(source.size - (1 << 17), 1 << 17)
     page = tail[max(0, tail.rfind(b"OggS\0")) :]
     return len(page) > 26 and len(page) >= 27 + page[26] + sum(page[27 : 27 + page[26]])
 
 
-def _sndfile_blocks(path: Path, file: soundfile.SoundFile) -> Iterator[Samples]:
+def _sndfile_blocks(path: str, file: soundfile.SoundFile) -> Iterator[Samples]:
     # NumPy scales 16-bit samples several times faster than libsndfile does.
     dtype = "int16" if file.subtype == "PCM_16" else "float32"
     count = 0
@@ -147,15 +129,15 @@ def _sndfile_blocks(path: Path, file: soundfile.SoundFile) -> Iterator[Samples]:
 
 
 @contextlib.contextmanager
-def _open_ffmpeg(path: Path, head: bytes) -> Iterator[AudioStream]:
+def _open_ffmpeg(source: Source, head: bytes, track: int | None) -> Iterator[AudioStream]:
     import av
 
+    path, file = source.name, source.file
     # The lists keep a playlist with an audio extension from opening other files or the network.
     options = {"protocol_whitelist": "file", "format_whitelist": _CONTAINERS}
     with contextlib.ExitStack() as stack:
         try:
-            # A descriptor has no extension to mislead the probe, and no trouble with odd names.
-            file = stack.enter_context(open(os.open(path, _READ_FLAGS), "rb"))  # noqa: PTH123
+            file.seek(0)
             container = stack.enter_context(
                 av.open(file, "r", options=options, metadata_errors="ignore")
             )
@@ -164,7 +146,11 @@ def _open_ffmpeg(path: Path, head: bytes) -> Iterator[AudioStream]:
             raise InputError(f"{path}: {cause}, or a format that no decoder supports") from error
         if not container.streams.audio:
             raise InputError(f"{path}: the file has no audio stream")
-        stream = container.streams.audio[0]
+        tracks = container.streams.audio
+        if track is not None and track >= len(tracks):
+            raise source.error(f"no track {track}; it has {len(tracks)}, counted from 0")
+        defaults = [s for s in tracks if s.disposition & av.stream.Disposition.default]
+        stream = (defaults or tracks)[0] if track is None else tracks[track]
         codec = stream.codec_context
         if codec is None or not codec.sample_rate or not codec.channels:
             raise InputError(f"{path}: no decoder supports this audio, or its header is damaged")
@@ -182,7 +168,7 @@ def _stated_seconds(container: Any, stream: Any, head: bytes) -> float:
     return 0.0
 
 
-def _ffmpeg_pieces(path: Path, container: Any, stream: Any, stated: float) -> Iterator[Samples]:
+def _ffmpeg_pieces(path: str, container: Any, stream: Any, stated: float) -> Iterator[Samples]:
     import av
 
     rate, channels, layout = stream.sample_rate, stream.channels, stream.layout
