@@ -15,6 +15,8 @@ from onsetnet.io.text import text_encoding
 FilesByName = dict[str, list[Path]]
 
 _ROLE_FOLDERS = ("audio", "annotations", "onsets")
+# Raven calls its tables x.Table.1.selections.txt.
+_LABEL_ENDINGS = re.compile(r"(?i)(\.onsets|\.bpm)?(\.audacity|(\.Table\.\d+)?\.selections)?$")
 _NOT_LABELS = re.compile(r"(?i)(readme|licen[cs]e)\.txt|.*\.bpm\.txt")
 
 
@@ -41,7 +43,7 @@ def pairing_name(relative: PurePath, suffix: str | None = None) -> str:
     """The name by which files pair. ``audio/x.wav``, ``x.csv`` and ``x.onsets.txt`` share one."""
     name = relative.name[: -len(suffix)] if suffix else relative.stem
     if relative.suffix.lower() not in AUDIO_SUFFIXES:
-        name = re.sub(r"(?i)(\.onsets|\.bpm)?(\.audacity)?$", "", name)
+        name = _LABEL_ENDINGS.sub("", name)
     parents = [part for part in relative.parent.parts if part not in _ROLE_FOLDERS]
     # macOS stores accents apart from their letters.
     return unicodedata.normalize("NFC", "/".join([*parents, name]))

@@ -4,12 +4,14 @@ import csv
 import io
 import json
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import PurePath
 from typing import TYPE_CHECKING
 
 from onsetnet import __version__
 from onsetnet.errors import UsageError
+from onsetnet.io.levels import LOUDNESS_SECONDS
 
 if TYPE_CHECKING:
     from onsetnet.io.results import Analysis
@@ -22,15 +24,40 @@ RESULT_SUFFIXES = {
     "audacity": ".onsets.audacity.txt",
     "svl": ".onsets.svl",
     "jams": ".onsets.jams",
+    "raven": ".onsets.selections.txt",
     "midi": ".onsets.mid",
 }
 # Each unit, and the heading of its column in CSV.
 _UNITS = {"seconds": "time", "samples": "sample", "frames": "frame"}
 
-# 120 BPM, so that a tick is 0.1 ms.
-_MIDI_TEMPO, _MIDI_TICKS_PER_BEAT, _MIDI_TICKS_PER_SECOND = 500_000, 5000, 10_000
-_MIDI_LONGEST_DELTA = (1 << 28) - 1
-_MIDI_CLAVES = {"channel": 9, "note": 75}
+
+@dataclass(frozen=True, kw_only=True)
+class FormatOptions:
+    """Choices that only some formats have.
+
+    Attributes:
+        loudness: Add a last column of loudness to ``txt`` or ``csv``. It must be asked for,
+            because programs that read these count their columns.
+        midi_note, midi_tempo: The note's number, and the file's beats a minute.
+    """
+
+    loudness: bool = False
+    midi_note: int = 75
+    midi_tempo: float = 120.0
+
+    def check(self, format: str) -> None:
+        """Raise :class:`UsageError` for a value out of range, or one that ``format`` ignores."""
+        if self.midi_note not in range(128):
+            raise UsageError(f"a MIDI note is a number from 0 to 127, not {self.midi_note}")
+        if not 10 <= self.midi_tempo <= 1000:
+            raise UsageError(f"the MIDI tempo must be from 10 to 1000 BPM, not {self.midi_tempo:g}")
+        if format != "midi" and replace(self, loudness=False) != _DEFAULTS:
+            raise UsageError("--midi-note and --midi-tempo need --format midi")
+        if self.loudness and format in ("audacity", "svl", "jams"):
+            raise UsageError(f"the {format} format has no place for loudness; csv and json have")
+
+
+_DEFAULTS = FormatOptions()
 
 
 def check_format(format: str, unit: str = "seconds") -> None:
@@ -52,16 +79,18 @@ def format_result(
     format: str = "txt",
     unit: str = "seconds",
     source: str | os.PathLike[str] = "",
+    options: FormatOptions = _DEFAULTS,
 ) -> bytes:
     """The content of a result file for the recording ``source``.
 
     Every unit counts from the start of the recording. Samples are at the recording's own rate.
     """
     check_format(format, unit)
+    options.check(format)
     name = os.fsencode(source).decode("utf-8", "backslashreplace")
     if format in _WRITERS_IN_ANY_UNIT:
-        return _WRITERS_IN_ANY_UNIT[format](analysis, name, unit)
-    return _WRITERS[format](analysis, name)
+        return _WRITERS_IN_ANY_UNIT[format](analysis, name, unit, options)
+    return _WRITERS[format](analysis, name, options)
 
 
 def _positions(analysis: "Analysis", unit: str) -> list[float]:
@@ -80,25 +109,41 @@ def _json_bytes(content: object) -> bytes:
     return (json.dumps(content, ensure_ascii=False) + "\n").encode()
 
 
-def _txt(analysis: "Analysis", source: str, unit: str) -> bytes:
+def _loudness_cells(analysis: "Analysis") -> list[str]:
+    if analysis.loudness is None:
+        return [""] * len(analysis.times)
+    return [f"{level:.1f}" for level in analysis.loudness.tolist()]
+
+
+def _txt(analysis: "Analysis", source: str, unit: str, options: FormatOptions) -> bytes:
     if unit == "seconds":
-        return "".join(f"{time:.3f}\n" for time in analysis.times.tolist()).encode()
-    return "".join(f"{position}\n" for position in _positions(analysis, unit)).encode()
+        lines = [f"{time:.3f}" for time in analysis.times.tolist()]
+    else:
+        lines = [str(position) for position in _positions(analysis, unit)]
+    if options.loudness:
+        lines = list(map("\t".join, zip(lines, _loudness_cells(analysis), strict=True)))
+    return "".join(f"{line}\n" for line in lines).encode()
 
 
-def _csv(analysis: "Analysis", source: str, unit: str) -> bytes:
+def _csv(analysis: "Analysis", source: str, unit: str, options: FormatOptions) -> bytes:
     # A spreadsheet would run such a name as a formula.
     if source.lstrip().startswith(("=", "+", "-", "@")) or source.startswith(("\t", "\r")):
         source = "'" + source
+    positions = _positions(analysis, unit)
+    columns: dict[str, Sequence[object]] = {
+        _UNITS[unit]: [f"{time:.6f}" for time in positions] if unit == "seconds" else positions,
+        "strength": _strengths(analysis),
+        "file": [source] * len(positions),
+    }
+    if options.loudness:
+        columns["loudness"] = _loudness_cells(analysis)
     text = io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow([_UNITS[unit], "strength", "file"])
-    for position, strength in zip(_positions(analysis, unit), _strengths(analysis), strict=True):
-        writer.writerow([f"{position:.6f}" if unit == "seconds" else position, strength, source])
+    csv.writer(text).writerows([columns, *zip(*columns.values(), strict=True)])
     return text.getvalue().encode()
 
 
-def _json(analysis: "Analysis", source: str, unit: str) -> bytes:
+def _json(analysis: "Analysis", source: str, unit: str, options: FormatOptions) -> bytes:
+    levels = analysis.loudness
     return _json_bytes(
         {
             "version": RESULT_VERSION,
@@ -108,17 +153,18 @@ def _json(analysis: "Analysis", source: str, unit: str) -> bytes:
             "unit": unit,
             "onsets": _positions(analysis, unit),
             "strengths": _strengths(analysis),
+            **({} if levels is None else {"loudness": levels.astype(float).round(1).tolist()}),
             **({} if analysis.rhythm is None else {"rhythm": analysis.rhythm}),
         }
     )
 
 
-def _audacity(analysis: "Analysis", source: str) -> bytes:
+def _audacity(analysis: "Analysis", source: str, options: FormatOptions) -> bytes:
     numbered = enumerate(analysis.times.tolist(), 1)
     return "".join(f"{time:.6f}\t{time:.6f}\t{number}\n" for number, time in numbered).encode()
 
 
-def _svl(analysis: "Analysis", source: str) -> bytes:
+def _svl(analysis: "Analysis", source: str, options: FormatOptions) -> bytes:
     """A time instants layer, which Sonic Visualiser counts in samples."""
     frames = _positions(analysis, "samples")
     start, end = (frames[0], frames[-1] + 1) if frames else (0, 0)
@@ -142,7 +188,7 @@ def _svl(analysis: "Analysis", source: str) -> bytes:
     return "\n".join(lines).encode()
 
 
-def _jams(analysis: "Analysis", source: str) -> bytes:
+def _jams(analysis: "Analysis", source: str, options: FormatOptions) -> bytes:
     onsets = zip(_positions(analysis, "seconds"), _strengths(analysis), strict=True)
     annotation = {
         "namespace": "onset",
@@ -166,38 +212,39 @@ def _jams(analysis: "Analysis", source: str) -> bytes:
     return _json_bytes({"file_metadata": metadata, "annotations": [annotation], "sandbox": {}})
 
 
-def _midi(analysis: "Analysis", source: str) -> bytes:
-    """A drum note for each onset, as loud as it is strong beside the file's strongest."""
-    import mido
-
-    ticks = [round(time * _MIDI_TICKS_PER_SECOND) for time in analysis.times.tolist()]
-    strengths = analysis.strengths.tolist()
-    strongest = max([*strengths, 1e-30])
-    track = mido.MidiTrack([mido.MetaMessage("track_name", name="Onsets")])
-    track.append(mido.MetaMessage("set_tempo", tempo=_MIDI_TEMPO))
-    now = 0
-    for index, (tick, strength) in enumerate(zip(ticks, strengths, strict=True)):
-        while tick - now > _MIDI_LONGEST_DELTA:
-            track.append(mido.MetaMessage("text", text="", time=_MIDI_LONGEST_DELTA))
-            now += _MIDI_LONGEST_DELTA
-        end = min([tick + _MIDI_TICKS_PER_SECOND // 20, *ticks[index + 1 : index + 2]])
-        velocity = max(1, round(127 * strength / strongest))
-        track.append(mido.Message("note_on", velocity=velocity, time=tick - now, **_MIDI_CLAVES))
-        track.append(mido.Message("note_off", time=end - tick, **_MIDI_CLAVES))
-        now = end
-    content = io.BytesIO()
-    mido.MidiFile(type=0, ticks_per_beat=_MIDI_TICKS_PER_BEAT, tracks=[track]).save(file=content)
-    return content.getvalue()
+def _raven(analysis: "Analysis", source: str, options: FormatOptions) -> bytes:
+    """A selection table. Each box spans all frequencies, and the time that loudness is taken in."""
+    times = analysis.times.tolist()
+    limits = [*times[1:], analysis.start + analysis.duration]
+    rows = [
+        [
+            *("Selection", "View", "Channel", "Begin Time (s)", "End Time (s)"),
+            *("Low Freq (Hz)", "High Freq (Hz)", "Strength", "Loudness (dBFS)"),
+        ]
+    ]
+    band = ("0.0", f"{analysis.sample_rate / 2:.1f}")
+    onsets = zip(times, limits, _strengths(analysis), _loudness_cells(analysis), strict=False)
+    for number, (time, limit, strength, loudness) in enumerate(onsets, 1):
+        span = (f"{time:.6f}", f"{max(time, min(time + LOUDNESS_SECONDS, limit)):.6f}")
+        rows.append([str(number), "Spectrogram 1", "1", *span, *band, str(strength), loudness])
+    return "".join("\t".join(row) + "\n" for row in rows).encode()
 
 
-_WRITERS_IN_ANY_UNIT: dict[str, Callable[["Analysis", str, str], bytes]] = {
+def _midi(analysis: "Analysis", source: str, options: FormatOptions) -> bytes:
+    from onsetnet.io.midi_notes import midi_bytes  # mido is slow to import.
+
+    return midi_bytes(analysis, options.midi_note, options.midi_tempo)
+
+
+_WRITERS_IN_ANY_UNIT: dict[str, Callable[["Analysis", str, str, FormatOptions], bytes]] = {
     "txt": _txt,
     "csv": _csv,
     "json": _json,
 }
-_WRITERS: dict[str, Callable[["Analysis", str], bytes]] = {
+_WRITERS: dict[str, Callable[["Analysis", str, FormatOptions], bytes]] = {
     "audacity": _audacity,
     "svl": _svl,
     "jams": _jams,
+    "raven": _raven,
     "midi": _midi,
 }

@@ -12,6 +12,13 @@ from onsetnet.errors import InputError, UsageError, first_line
 from onsetnet.io.discovery import AUDIO_SUFFIXES, walk
 from onsetnet.io.text import text_encoding
 
+# Endings that ask for a file's format. Any other, as in "run.2" or "out.new", may name a folder.
+_FORMAT_SUFFIXES = frozenset(
+    """.txt .csv .tsv .json .jsonl .parquet .xml .xls .xlsx .ods .yaml .yml .html .pdf .png .zip
+    .npy .npz .mat .h5 .pkl .lab .svl .jams .textgrid .eaf .srt .vtt .cue .edl .mid .midi .musicxml
+    .sfz .rx2 .safetensors .ckpt .pt .pt2 .pth .onnx""".split()  # noqa: SIM905
+)
+
 
 class Job(NamedTuple):
     """An input file, and its result's path under the output folder, less the suffix."""
@@ -47,6 +54,27 @@ def plan_jobs(
     for place, target in zip(places, targets, strict=True):
         if place in folders:
             yield from _in_folder(given[place], target, suffixes)
+
+
+def check_file_name(path: Path, suffixes: Sequence[str], what: str) -> None:
+    """Refuse an extension that is not among ``suffixes``. A name without one asks for nothing."""
+    if _asked_format(path) not in ("", *suffixes):
+        raise UsageError(
+            f"{path}: {what} cannot be written as {path.suffix}; "
+            f"name a file that ends with {' or '.join(suffixes)}"
+        )
+
+
+def check_folder_name(path: Path, remedy: str = "") -> None:
+    """Refuse to make an output folder whose name asks for a file, such as ``onsets.csv``."""
+    asked = _asked_format(path)
+    if (asked in _FORMAT_SUFFIXES or asked in AUDIO_SUFFIXES) and not os.path.isdir(path):  # noqa: PTH112
+        cause = f"{path}: -o names a folder here, not a {asked} file"
+        raise UsageError(f"{cause}; {remedy}" if remedy else cause)
+
+
+def _asked_format(path: Path) -> str:
+    return "" if path.suffix[1:].isdecimal() else path.suffix.lower()
 
 
 def read_path_list(path: Path) -> list[Path]:

@@ -16,6 +16,7 @@ class Analysis:
     Attributes:
         times: Seconds from the start of the recording, ascending.
         strengths: The activation at each onset.
+        loudness: Each onset's RMS level in dB full scale. Detection always gives it.
         activation: One value a frame; frame ``i`` is centred at ``start + i / frame_rate`` s.
         start, duration: Where the analysed audio begins, and its length, in seconds. Without a
             time range these are 0 and the recording's length.
@@ -29,6 +30,7 @@ class Analysis:
     duration: float
     sample_rate: int
     start: float = 0.0
+    loudness: NDArray[np.float32] | None = None
     _describe: Callable[[], list[dict[str, Any]]] | None = field(default=None, repr=False)
 
     @functools.cached_property

@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from onsetnet import Analysis, UsageError
-from onsetnet.io.formats import RESULT_SUFFIXES, check_format, format_result
+from onsetnet.io.formats import RESULT_SUFFIXES, FormatOptions, check_format, format_result
 from onsetnet.io.labels import LabelOptions, read_labels, read_with_strengths
 
 RATES = {"seconds": None, "samples": 44100, "frames": 100.25}
@@ -83,7 +83,7 @@ def test_the_jams_library_validates_our_jams(times):
     assert loaded.file_metadata.title == "x.wav"
 
 
-def test_midi_notes_end_before_the_next_and_follow_the_strengths():
+def test_midi_notes_end_before_the_next_and_without_loudness_follow_the_strengths():
     file = mido.MidiFile(file=io.BytesIO(format_result(analysis([0.5, 0.52]), format="midi")))
     notes = [message for message in file if not message.is_meta]
     assert [message.type for message in notes] == ["note_on", "note_off"] * 2
@@ -116,3 +116,55 @@ def test_a_name_that_is_not_utf8_gives_valid_json():
 def test_wrong_formats_and_units(name, unit):
     with pytest.raises(UsageError):
         check_format(name, unit)
+
+
+def with_loudness(times, levels):
+    return dataclasses.replace(analysis(times), loudness=np.array(levels, np.float32))
+
+
+@pytest.mark.parametrize("bpm", [10, 93.7, 1000])
+def test_midi_velocity_follows_loudness_at_any_note_and_tempo(bpm):
+    onsets = with_loudness([0.5, 1.0, 3600.25], [-32, -20, -200])
+    options = FormatOptions(midi_note=38, midi_tempo=bpm)
+    file = mido.MidiFile(file=io.BytesIO(format_result(onsets, format="midi", options=options)))
+    timed = zip(np.cumsum([message.time for message in file]), file, strict=True)
+    times, notes = zip(*(pair for pair in timed if pair[1].type == "note_on"), strict=True)
+    assert times == pytest.approx(onsets.times, abs=1e-3)
+    assert [(note.note, note.velocity) for note in notes] == [(38, 64), (38, 127), (38, 1)]
+    tempi = [mido.tempo2bpm(message.tempo) for message in file if message.type == "set_tempo"]
+    assert tempi == pytest.approx([bpm])
+
+
+def test_plain_formats_gain_a_column_of_loudness_only_on_request():
+    onsets, asked = with_loudness([0.5], [-12.34]), FormatOptions(loudness=True)
+    assert format_result(onsets) == b"0.500\n"
+    assert format_result(onsets, options=asked) == b"0.500\t-12.3\n"
+    assert format_result(onsets, format="csv") == b"time,strength,file\r\n0.500000,1.0,\r\n"
+    assert format_result(onsets, format="csv", options=asked).endswith(
+        b"file,loudness\r\n0.500000,1.0,,-12.3\r\n"
+    )
+    assert json.loads(format_result(onsets, format="json"))["loudness"] == [-12.3]
+
+
+def test_raven_selections_end_by_the_next_onset():
+    text = format_result(with_loudness([0.5, 0.55], [-6, -9]), format="raven").decode()
+    assert [line.split("\t") for line in text.splitlines()[1:]] == [
+        ["1", "Spectrogram 1", "1", "0.500000", "0.550000", "0.0", "22050.0", "1.0", "-6.0"],
+        ["2", "Spectrogram 1", "1", "0.550000", "0.650000", "0.0", "22050.0", "0.25", "-9.0"],
+    ]
+    assert text.startswith("Selection\tView\tChannel\tBegin Time (s)\tEnd Time (s)\tLow Freq (Hz)")
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("midi", {"midi_note": 128}),
+        ("midi", {"midi_tempo": 0}),
+        ("midi", {"midi_tempo": float("nan")}),
+        ("txt", {"midi_note": 60}),
+        ("svl", {"loudness": True}),
+    ],
+)
+def test_options_that_are_out_of_range_or_would_be_ignored(name, options):
+    with pytest.raises(UsageError):
+        FormatOptions(**options).check(name)

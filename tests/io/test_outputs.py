@@ -2,7 +2,8 @@ from pathlib import Path
 
 import pytest
 
-from onsetnet.io.outputs import plan_jobs, read_path_list
+from onsetnet import UsageError
+from onsetnet.io.outputs import check_file_name, check_folder_name, plan_jobs, read_path_list
 
 
 def names(tmp_path, files, inputs):
@@ -45,3 +46,16 @@ def test_links_are_followed_once(tmp_path):
 def test_path_lists_as_editors_save_them(encoding, tmp_path):
     (tmp_path / "list").write_bytes('é a.wav\r\n\r\n"b.wav" \rc.wav'.encode(encoding))
     assert read_path_list(tmp_path / "list") == [Path("é a.wav"), Path("b.wav"), Path("c.wav")]
+
+
+def test_an_extension_that_asks_for_another_format_is_refused(tmp_path):
+    for name in ("report.jsonl", "REPORT.JSONL", "report", "report.2"):
+        check_file_name(tmp_path / name, [".jsonl"], "the report")
+    with pytest.raises(UsageError, match=r"report cannot be written as \.csv.*\.jsonl"):
+        check_file_name(tmp_path / "report.csv", [".jsonl"], "the report")
+    (tmp_path / "there.csv").mkdir()
+    for name in ("out", "out.new", "lr0.001", "there.csv"):
+        check_folder_name(tmp_path / name)
+    for name in ("onsets.xlsx", "notes.MP3"):
+        with pytest.raises(UsageError, match="names a folder"):
+            check_folder_name(tmp_path / name)
