@@ -35,6 +35,10 @@ class Frontend(nn.Module):
 
     def forward(self, waveforms: Tensor, lengths: Tensor) -> Tensor:
         """Map ``[batch, samples]`` with ``[batch]`` lengths to ``[batch, planes, time, bins]``."""
+        return self.in_blocks(waveforms, lengths)
+
+    def in_blocks(self, waveforms: Tensor, lengths: Tensor) -> Tensor:
+        """The work of ``forward``, apart so that an override can call it in TorchScript too."""
         signal = self.extend(waveforms, lengths)
         if not self.blocked or not signal.is_cpu:
             return self.transform(signal)

@@ -1,14 +1,15 @@
 """Log-mel spectrograms at several time resolutions: the default front-end."""
 
+import math
 from typing import Literal
 
 import torch
 import torch.nn.functional as F
 from pydantic import PositiveFloat, PositiveInt
 from torch import Tensor, nn
-from torchaudio.functional import melscale_fbanks
 
 from onsetnet.errors import UsageError
+from onsetnet.frontends import fused
 from onsetnet.frontends.banded import BandedMatrix
 from onsetnet.frontends.base import Frontend
 from onsetnet.frontends.stft import taper_window
@@ -18,6 +19,15 @@ POWER_FLOOR = 1e-14
 PASSBAND = 0.82
 _TAPS = 49
 _STEP = 64
+
+
+def mel_filters(size: int, sample_rate: int, bands: int, lowest: float, highest: float) -> Tensor:
+    """``[size // 2 + 1, bands]``: triangles of height 1, evenly spaced on HTK's mel scale."""
+    low, high = (2595 * math.log10(1 + hertz / 700) for hertz in (lowest, highest))
+    edges = 700 * (10 ** (torch.linspace(low, high, bands + 2, dtype=torch.float32) / 2595) - 1)
+    bins = torch.linspace(0, sample_rate // 2, size // 2 + 1, dtype=torch.float32)[:, None]
+    rising, falling = (bins - edges[:-2]) / edges.diff()[:-1], (edges[2:] - bins) / edges.diff()[1:]
+    return torch.minimum(rising, falling).clamp(min=0)
 
 
 class _Halver(nn.Module):
@@ -109,7 +119,7 @@ class MultiResolutionMel(Frontend):
         super().__init__(
             sample_rate=sample_rate, hop=hop, span=2 * centre, planes=planes, bins=bands
         )
-        self.block_frames = 1024
+        self.block_frames = 2048
         self.lookahead = reach if lookahead is None else lookahead
         self.power_floor = POWER_FLOOR
         self.halver, self.halvings = _Halver(), window_ratio // 2
@@ -118,9 +128,7 @@ class MultiResolutionMel(Frontend):
 
         for plane in range(planes):
             factor = window_ratio**plane
-            filters = melscale_fbanks(
-                window * factor // 2 + 1, min_frequency, max_frequency, bands, sample_rate
-            )
+            filters = mel_filters(window * factor, sample_rate, bands, min_frequency, max_frequency)
             if plane:
                 too_high = filters[int(PASSBAND * window / 2) :].sum(0) > 0
                 filters = filters[: window // 2 + 1, : int((too_high.cumsum(0) == 0).sum())]
@@ -133,6 +141,12 @@ class MultiResolutionMel(Frontend):
             offset = centre + ahead - window
             self.resolutions.append(_BandPowers(window, hop // factor, offset, filters))
             self.native_bands.append(filters.shape[1])
+
+    def forward(self, waveforms: Tensor, lengths: Tensor) -> Tensor:
+        if not torch.jit.is_scripting():  # noqa: SIM102 (TorchScript skips only a plain test)
+            if fused.can_run(self, waveforms, lengths):
+                return fused.mel_powers(self, waveforms, lengths).log_().transpose(1, 2)
+        return self.in_blocks(waveforms, lengths)
 
     def transform(self, signal: Tensor) -> Tensor:
         count = (signal.shape[1] - self.span) // self.hop + 1
