@@ -6,11 +6,12 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from onsetnet.errors import InputError, first_line
+from onsetnet.errors import InputError
 from onsetnet.io.labels.jams import read_json
 from onsetnet.io.labels.marks import Marks
+from onsetnet.io.labels.midi import read_midi
 from onsetnet.io.labels.options import NO_OPTIONS, LabelOptions, parse_label_options
-from onsetnet.io.labels.problems import LabelError
+from onsetnet.io.labels.problems import LabelError, naming
 from onsetnet.io.labels.svl import read_svl
 from onsetnet.io.labels.table import read_table
 from onsetnet.io.labels.textgrid import read_textgrid
@@ -66,7 +67,7 @@ def read_with_strengths(
     path: Path, options: LabelOptions = NO_OPTIONS
 ) -> tuple[NDArray[np.float64], NDArray[np.float64] | None]:
     """:func:`read_labels`, and each time's strength if the file gives them all."""
-    try:
+    with naming(path):
         with path.open("rb") as file:
             too_large = path.stat().st_size > MAX_LABEL_BYTES
             data = b"" if too_large else file.read(MAX_LABEL_BYTES + 1)
@@ -76,11 +77,6 @@ def read_with_strengths(
         times = np.array(marks.times, np.float64)
         if (wrong := ~(np.abs(times) < _MAX_TIME)).any():
             raise LabelError(f"label {wrong.argmax() + 1} is {times[wrong][0]}, not a time")
-    except OSError as error:
-        raise InputError(f"{path}: {first_line(error)}") from error
-    except LabelError as error:
-        place = f", line {error.line}" if error.line else ""
-        raise InputError(f"{path}{place}: {error}") from error
     order = np.argsort(times, kind="stable")
     if marks.strengths is None or not np.isfinite(marks.strengths).all():
         return times[order], None
@@ -110,8 +106,6 @@ def check_inside(times: NDArray[np.float64], duration: float, path: Path) -> Non
 
 def _read(data: bytes, suffix: str, options: LabelOptions) -> Marks:
     if data.startswith(b"MThd") or suffix in _MIDI_SUFFIXES:
-        from onsetnet.io.labels.midi import read_midi  # mido is slow to import.
-
         return read_midi(data, options)
     text = _decode(data, options.encoding)
     by_content = (read for read, start, _ in _TEXT_READERS if re.match(rf"\s*+(?:{start})", text))

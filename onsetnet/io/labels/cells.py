@@ -22,7 +22,11 @@ _UNIT_WORDS = {
     **dict.fromkeys(["ms", "msec", "millis", "millisecond", "milliseconds"], "milliseconds"),
     **dict.fromkeys(["sample", "samples"], "samples"),
     **dict.fromkeys(["frame", "frames"], "frames"),
-    **{word: word for word in ("min", "minutes", "beats", "ticks", "us", "µs", "μs")},
+    **dict.fromkeys(["us", "µs", "μs", "usec", "micros", "microseconds"], "microseconds"),
+    **dict.fromkeys(["ns", "nsec", "nanoseconds"], "nanoseconds"),
+    **dict.fromkeys(["min", "mins", "minute", "minutes"], "minutes"),
+    **dict.fromkeys(["hr", "hrs", "hour", "hours"], "hours"),
+    **{word: word for word in ("beats", "ticks")},
 }
 _TIME_WORDS = frozenset(
     [
@@ -31,6 +35,7 @@ _TIME_WORDS = frozenset(
     ]
 )
 _FILLER_WORDS = frozenset(["in", "note", "event"])
+_LOOKALIKES = str.maketrans("OoОоlI", "000011")
 
 
 def parse_time(cell: str, decimal: str) -> float | None:
@@ -52,29 +57,41 @@ def is_time(cell: str) -> bool:
     return any(pattern.fullmatch(cell) for pattern in _TIMES.values())
 
 
+def is_mistyped_time(cell: str) -> bool:
+    """True of ``O.5`` and ``q0.5``, a slip away from a time; false of the heading ``V1``."""
+    if len(cell) > 30 or is_time(cell) or not re.search(r"\d|^[Oo]$|^\w[.,]\w+$", cell):
+        return False
+    mended = cell.translate(_LOOKALIKES)
+    if is_time(mended):
+        return True
+    shorter = (mended[:index] + mended[index + 1 :] for index in range(len(cell)))
+    return not re.fullmatch(r"[^\W\d]+\d\d?", cell) and any(map(is_time, shorter))
+
+
 def is_whole(cell: str) -> bool:
     """Whether the cell is digits alone, as a row number, a pitch or a sample would be."""
     return cell.lstrip("+-").isdecimal()
 
 
-def _words(heading: str) -> list[str]:
+def words(heading: str) -> list[str]:
+    """The words of ``onset_ms`` or ``OnsetTime``, in lower case."""
     return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).lower())
 
 
 def names_times(heading: str) -> bool:
     """True of ``start_ms`` and ``Time (s)``; false of ``end time`` and ``onset strength``."""
-    words = set(_words(heading))
-    return bool(words & _TIME_WORDS) and not words - _TIME_WORDS - _FILLER_WORDS - set(_UNIT_WORDS)
+    used = set(words(heading))
+    return bool(used & _TIME_WORDS) and not used - _TIME_WORDS - _FILLER_WORDS - set(_UNIT_WORDS)
 
 
 def names_unit(heading: str) -> bool:
     """True of a heading that is a unit and no more, such as ``seconds`` or ``[ms]``."""
-    words = _words(heading)
-    return len(words) == 1 and words[0] in _UNIT_WORDS
+    used = words(heading)
+    return len(used) == 1 and used[0] in _UNIT_WORDS
 
 
 def stated_unit(heading: str) -> str | None:
     """The unit in ``onset_ms``, ``samples`` or ``Zeit [ms]``, but not in ``Drum samples``."""
     if not names_times(heading) and not names_unit(heading):
         heading = " ".join(re.findall(r"(?:[(\[_]|\bin )(\w+)[)\]]?$", heading))
-    return next((_UNIT_WORDS[w] for w in reversed(_words(heading)) if w in _UNIT_WORDS), None)
+    return next((_UNIT_WORDS[w] for w in reversed(words(heading)) if w in _UNIT_WORDS), None)

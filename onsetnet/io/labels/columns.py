@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 
 from onsetnet.io.labels.cells import (
+    is_mistyped_time,
     is_time,
     is_whole,
     names_times,
@@ -30,6 +31,8 @@ def find_header(rows: list[Row], separator: str, wanted: str | None) -> Row | No
         # pandas heads unnamed columns with their numbers, after its index.
         if row.cells[:2] == ["", "0"] and rows[-1].cell(0).isdecimal():
             return row
+        if not row.is_comment and is_mistyped_time(row.cells[0]) and _is_like_last(row, rows):
+            break
         if has_time(row):
             if header is not None or is_time(row.cells[0]):
                 break
@@ -48,6 +51,17 @@ def find_header(rows: list[Row], separator: str, wanted: str | None) -> Row | No
     return header
 
 
+def _is_like_last(row: Row, rows: list[Row]) -> bool:
+    """A label's text, such as ``s`` or ``onset``, can look like a heading, but it recurs."""
+    return row.cells[1:] == rows[-1].cells[1:]
+
+
+def find_headings(rows: list[Row], first: Row) -> Row | None:
+    """The row above the ``first`` label, if it has a name for each column."""
+    above = [row for row in rows[:TOP_ROWS] if row.line < first.line]
+    return next((row for row in reversed(above) if len(row.cells) >= len(first.cells)), None)
+
+
 def numeric_columns(rows: Sequence[Row]) -> list[int]:
     """The columns in which most of the rows have a time."""
     sample = spread(rows)
@@ -55,9 +69,14 @@ def numeric_columns(rows: Sequence[Row]) -> list[int]:
     return [c for c in columns if 2 * sum(is_time(row.cell(c)) for row in sample) > len(sample)]
 
 
-def choose_column(header: Row | None, rows: list[Row], wanted: str | None) -> int:
-    """The column of times in ``rows``, which all have a time somewhere. In doubt, it asks."""
-    shown = header or rows[0]
+def choose_column(
+    header: Row | None, rows: list[Row], wanted: str | None, headings: Row | None = None
+) -> int:
+    """The column of times in ``rows``, which all have a time somewhere.
+
+    In doubt it asks, and lists the ``headings`` if none of them made a ``header``.
+    """
+    shown = header or headings or rows[0]
     if wanted is not None:
         width = max(len(row.cells) for row in [shown, *spread(rows)])
         found = find_named([header.cell(c) if header else "" for c in range(width)], wanted)
@@ -99,7 +118,7 @@ def _by_content(rows: list[Row]) -> list[int]:
     if not numeric:
         return [0]
     rising = [c for c in numeric if not _all_whole(rows, c) and _is_rising(rows, c)]
-    if len(rows) > 2 and rising and _counts_rows(rows, numeric[0]):
+    if len(rows) > 2 and rising and counts_rows(rows, numeric[0]):
         numeric = numeric[1:]
     first, *others = numeric
     if len(rows) == 1 and _is_a_list(rows[0]):
@@ -117,24 +136,26 @@ def _all_whole(rows: list[Row], column: int) -> bool:
     return all(is_whole(cell) for cell in cells if is_time(cell))
 
 
-def _values(cells: Sequence[str]) -> list[float]:
+def time_values(cells: Sequence[str]) -> list[float]:
+    """The cells that are times, each with the decimal mark that it seems to have."""
     values = (parse_time(cell, "comma" if "," in cell else "point") for cell in cells)
     return [value for value in values if value is not None]
 
 
 def _is_rising(rows: list[Row], column: int) -> bool:
-    values = _values([row.cell(column) for row in spread(rows)])
+    values = time_values([row.cell(column) for row in spread(rows)])
     return values == sorted(values) and (len(values) == 1 or values[:1] < values[-1:])
 
 
-def _counts_rows(rows: list[Row], column: int) -> bool:
+def counts_rows(rows: list[Row], column: int, firsts: Sequence[int] = (0, 1)) -> bool:
+    """Whether the column numbers the rows, from one of ``firsts``."""
     cells = [row.cell(column) for row in rows[:TOP_ROWS]]
-    return any(cells == [str(n + first) for n in range(len(cells))] for first in (0, 1))
+    return any(cells == [str(n + first) for n in range(len(cells))] for first in firsts)
 
 
 def _is_a_list(row: Row) -> bool:
     """Whether a lone row may be many times side by side, rather than one label."""
-    values = _values(row.cells)
+    values = time_values(row.cells)
     rising = all(a < b for a, b in itertools.pairwise(values))
     numbered_region = len(values) == 3 and is_whole(row.cells[2])
     return len(values) == len(row.cells) > 2 and rising and not numbered_region

@@ -9,14 +9,17 @@ from typing import Any
 from onsetnet.io.formats import RESULT_VERSION
 from onsetnet.io.labels.marks import Marks
 from onsetnet.io.labels.options import LabelOptions
-from onsetnet.io.labels.problems import LabelError, quote
+from onsetnet.io.labels.problems import LabelError, check_count, quote
 from onsetnet.io.labels.tiers import ask_for_tier, choose_tier
 
+_MAX_VALUES, _MAX_CONTAINERS = 3_000_000, 1_000_000
 _RATE_KEYS = {"samples": "sample_rate", "frames": "frame_rate"}
 
 
 def read_json(text: str, options: LabelOptions) -> Marks:
     """The times in any of the three."""
+    check_count(text.count(","), _MAX_VALUES, "values")
+    check_count(text.count("[") + text.count("{"), _MAX_CONTAINERS, "lists and objects")
     try:
         content = json.loads(text, parse_int=float, strict=False)
     except json.JSONDecodeError as error:

@@ -9,14 +9,24 @@ from onsetnet.errors import UsageError
 from onsetnet.io.labels.problems import LabelError
 from onsetnet.models.recipe import describe_invalid
 
-Unit = Literal["seconds", "milliseconds", "samples", "frames"]
+Unit = Literal["seconds", "milliseconds", "microseconds", "minutes", "samples", "frames"]
+
+ALL_COLUMNS = "all"
+PER_SECOND = {
+    "hours": 1 / 3600,
+    "minutes": 1 / 60,
+    "seconds": 1.0,
+    "milliseconds": 1e3,
+    "microseconds": 1e6,
+    "nanoseconds": 1e9,
+}
 
 
 class LabelOptions(BaseModel):
     """Settles what a label file leaves open. An option that a format has no use for is ignored.
 
     Attributes:
-        column: A table's column of times: its heading, or its number counted from 1.
+        column: A table's column of times: its heading, its number counted from 1, or ``all``.
         tier: A TextGrid tier, JAMS annotation, Sonic Visualiser layer or MIDI track: its name,
             or its number counted from 1.
         unit: The unit of a table's times. By default its heading's, or else seconds.
@@ -54,8 +64,8 @@ class LabelOptions(BaseModel):
 
     def per_second(self, unit: str, line: int | None = None) -> float:
         """How many of ``unit`` make a second."""
-        if unit in ("seconds", "milliseconds"):
-            return 1.0 if unit == "seconds" else 1000.0
+        if unit in PER_SECOND:
+            return PER_SECOND[unit]
         if self.rate is None:
             cause = f"the times are in {unit:.20}; say how many make a second with --labels rate=N"
             raise LabelError(cause, line)

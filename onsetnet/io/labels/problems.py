@@ -1,5 +1,11 @@
 """How the readers say what is wrong with a file, and which option would settle it."""
 
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+
+from onsetnet.errors import InputError, first_line
+
 _LONGEST_QUOTE = 40
 
 
@@ -9,6 +15,24 @@ class LabelError(Exception):
     def __init__(self, cause: str, line: int | None = None) -> None:
         super().__init__(cause)
         self.line = line
+
+
+@contextlib.contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Report what goes wrong in reading ``path`` as an :class:`InputError` that names it."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{path}: {first_line(error)}") from error
+    except LabelError as error:
+        place = f", line {error.line}" if error.line else ""
+        raise InputError(f"{path}{place}: {error}") from error
+
+
+def check_count(count: int, limit: int, what: str) -> None:
+    """Refuse a file before the slow work of parsing so many parts."""
+    if count > limit:
+        raise LabelError(f"has more than the limit of {limit:,} {what}")
 
 
 def quote(value: object) -> str:

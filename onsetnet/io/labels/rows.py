@@ -7,14 +7,15 @@ from collections.abc import Sequence
 from typing import NamedTuple, TypeVar
 
 from onsetnet.io.labels.cells import is_time, names_times, names_unit
-from onsetnet.io.labels.options import LabelOptions
-from onsetnet.io.labels.problems import LabelError, quote
+from onsetnet.io.labels.options import ALL_COLUMNS, LabelOptions
+from onsetnet.io.labels.problems import LabelError, check_count, quote
 
 Item = TypeVar("Item")
 
 MAX_LINES = 1_000_000
 MAX_LINE_LENGTH = 10_000
 MAX_COLUMNS = 100
+_MAX_CELLS = 5_000_000
 # A header is looked for in this many rows.
 TOP_ROWS = 100
 
@@ -52,8 +53,8 @@ def spread(items: Sequence[Item]) -> Sequence[Item]:
 
 def split_rows(text: str, options: LabelOptions) -> tuple[list[Row], str]:
     """The rows that are not blank, and their separator. Comments near the top are kept."""
-    if text.count("\n") > MAX_LINES:
-        raise LabelError(f"has more than the limit of {MAX_LINES:,} lines")
+    check_count(text.count("\n"), MAX_LINES, "lines")
+    check_count(sum(map(text.count, _SEPARATORS)), _MAX_CELLS, "cells")
     lines, comments = _SPACE_IN_NUMBER.sub("", text).translate(_PLAIN_FORMS).split("\n"), {}
     for index, line in enumerate(lines):
         if len(line) > MAX_LINE_LENGTH:
@@ -63,14 +64,14 @@ def split_rows(text: str, options: LabelOptions) -> tuple[list[Row], str]:
         if mark or _NOT_A_ROW.match(line):
             lines[index] = ""
     separator = _separator(lines, options)
-    rows = _parse(lines, separator)
+    rows = _parse(lines, separator, None if options.column == ALL_COLUMNS else MAX_COLUMNS)
     for number, comment in comments.items():
         if number <= TOP_ROWS:
             rows += [Row(number, row.cells, True) for row in _parse([comment], separator)]
     return sorted(rows, key=lambda row: row.line), separator
 
 
-def _parse(lines: list[str], separator: str) -> list[Row]:
+def _parse(lines: list[str], separator: str, width: int | None = MAX_COLUMNS) -> list[Row]:
     """Quotes are CSV's, unless that fails or hides rows: Audacity leaves a label's quotes bare."""
     if separator == " ":
         lines = [line.replace("\t", " ").strip() for line in lines]
@@ -83,7 +84,7 @@ def _parse(lines: list[str], separator: str) -> list[Row]:
             for record in reader:
                 if any(map(_after_leading_time, lines[start + 1 : reader.line_num])):
                     break
-                cells = [cell.strip(' \t"\0\x1a\ufeff') for cell in record[:MAX_COLUMNS]]
+                cells = [cell.strip(' \t"\0\x1a\ufeff') for cell in record[:width]]
                 while cells and not cells[-1]:
                     cells.pop()
                 if cells:
@@ -158,7 +159,7 @@ def _commas_are_decimal(
     # No column of integers has gaps or leading zeros.
     if len(pairs) < len(timed) or any(re.match(r"0\d", pair[2]) for pair in pairs):
         return True
-    if headed is not None or options.column is not None:
+    if headed is not None or options.column not in (None, ALL_COLUMNS):
         return headed == " "
     # As columns, these would be several onsets on the very same whole second.
     if options.unit in (None, "seconds") and len({pair[1] for pair in pairs}) < len(pairs):

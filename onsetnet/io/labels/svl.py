@@ -6,14 +6,17 @@ from xml.parsers.expat import ErrorString
 
 from onsetnet.io.labels.marks import Marks
 from onsetnet.io.labels.options import LabelOptions
-from onsetnet.io.labels.problems import LabelError, quote
+from onsetnet.io.labels.problems import LabelError, check_count, quote
 from onsetnet.io.labels.tiers import choose_tier
+
+_MAX_TAGS = 1_000_000
 
 
 def read_svl(text: str, options: LabelOptions) -> Marks:
     """The start of each instant, note or region in a layer."""
     if "<!ENTITY" in text:
         raise LabelError("defines XML entities, which Sonic Visualiser never does")
+    check_count(text.count("<"), _MAX_TAGS, "tags")
     content = text.lstrip()
     try:
         root = ElementTree.fromstring(content)

@@ -9,9 +9,10 @@ import re
 
 from onsetnet.io.labels.marks import Marks
 from onsetnet.io.labels.options import LabelOptions
-from onsetnet.io.labels.problems import LabelError, quote
+from onsetnet.io.labels.problems import LabelError, check_count, quote
 from onsetnet.io.labels.tiers import choose_tier
 
+_MAX_ITEMS = 1_000_000
 _TOKEN = re.compile(
     r'"(?P<string>(?:[^"]++|"")*+)"'
     r"|(?<![^\s=])(?P<number>[-+]?\.?\d\S*+)"
@@ -56,6 +57,8 @@ def read_textgrid(text: str, options: LabelOptions) -> Marks:
 
     Where no interval has a label, the boundaries between them are the labels.
     """
+    check_count(text.count('"') // 2, _MAX_ITEMS, "texts")
+    check_count(text.count("[") + text.count("!"), _MAX_ITEMS, "indices and comments")
     tokens = _Tokens(text)
     _, kind = tokens.take("string"), tokens.take("string")
     if kind != "TextGrid":

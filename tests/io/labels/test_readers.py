@@ -18,6 +18,7 @@ from onsetnet.io.labels import (
     parse_label_options,
     read_labels,
 )
+from onsetnet.io.labels.midi import read_events
 
 TEXTGRID = """File type = "ooTextFile"
 Object class = "TextGrid"
@@ -121,6 +122,43 @@ def test_midi_follows_the_tempo_and_joins_chords(read):
     assert read(".mid", midi_bytes(division=(-25 << 8) + 40)) == [0.1, 0.2, 0.3]
 
 
+def chunk(name, content):
+    return name + len(content).to_bytes(4) + content
+
+
+def midi_around(event, before=b"", count=1, header=b""):
+    """Notes at 0.5 and 1 s, and ``event`` between them. The second note has running status."""
+    track = b"\x30\x90\x3c\x5a\x10" + event + b"\x20\x3c\x5a\x00\xff\x2f\x00"
+    return chunk(b"MThd", bytes([0, 1, 0, count, 0, 48]) + header) + before + chunk(b"MTrk", track)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        midi_around(b"\xff\x60\x02\x01\x00"),
+        midi_around(b"\xff\x59\x02\x40\x09"),
+        midi_around(b"\xff\x7f\xa0\x00" + b"\xff" * 4096),
+        midi_around(b"\xf0\x02\x90\xf7"),
+        midi_around(b"\xf7\x01\xf8"),
+        midi_around(b"\xf8", chunk(b"Xtra", b"MTrk\x00")),
+        midi_around(b"\xf8", chunk(b"Xtra", b""), count=2),
+        midi_around(b"\xf8", header=b"\x00\x00") + b"\x1a\x1a",
+        b"RIFF\0\0\0\0RMIDdata\0\0\0\0" + midi_around(b"\xf8"),
+    ],
+    ids=range(9),
+)
+def test_midi_skips_what_it_has_no_use_for(read, content):
+    assert read(".mid", content) == [0.5, 1]
+
+
+def test_midi_events_have_the_times_that_mido_plays(tmp_path):
+    (path := tmp_path / "x.mid").write_bytes(midi_bytes())
+    messages = list(mido.MidiFile(path))
+    timed = zip(np.cumsum([message.time for message in messages]), messages, strict=True)
+    played = [(pytest.approx(time), m.note, m.velocity) for time, m in timed if not m.is_meta]
+    assert [(time, event.number, event.value) for time, event in read_events(path)] == played
+
+
 def test_content_outranks_the_name(read):
     assert read(".txt", midi_bytes()) == [0.5, 1, 2]
     assert read(".txt", TEXTGRID.format("", "a", "")) == [0.5]
@@ -140,12 +178,17 @@ def test_content_outranks_the_name(read):
         (".jams", "", "line 1: not valid JSON"),
         (".jams", '{"annotations": [{}]}', "'namespace' is missing"),
         (".json", "[" * 100_000, "nested"),
+        (".json", "[" + "1," * 3_000_001, "limit of 3,000,000 values"),
+        (".json", "[" + "[]," * 1_000_000, "limit of 1,000,000 lists"),
+        (".svl", "<sv>" + "<a>" * 1_000_000, "limit of 1,000,000 tags"),
+        (".TextGrid", TEXTGRID + '0 ""' * 1_000_000, "limit of 1,000,000 texts"),
+        (".mid", midi_around(b"\xf8", count=2), "cut off"),
         (".json", "[1, NaN]", "label 2 is nan"),
         (".json", "[true]", "label 1"),
         (".json", '{"version": 2, "onsets": [], "strengths": []}', "newer onsetnet"),
         (".mid", midi_bytes()[:-5], "cut off"),
         (".mid", midi_bytes(division=0), "no length"),
-        (".mid", midi_bytes()[:22] + b"\xff" * 1_000_000, "no end"),
+        (".mid", midi_bytes()[:14] + chunk(b"MTrk", b"\xff" * 1_000_000), "no end"),
         (".mid", bytes(5 << 20), "limit of 4 MiB"),
         (".csv", b"PK\x03\x04", "save the labels as CSV"),
         (".txt", bytes(range(256)), "not text"),
@@ -173,7 +216,11 @@ SAMPLES = [
     jams_text("beat", "onset").encode(),
     b'{"unit": "samples", "sample_rate": 10, "onsets": [1, 2], "strengths": [1, 2]}',
     b"Title\nname;time (ms);strength\na;0,5;1\nb;1,5;2\n",
+    b"frame,time,onset\n0,0.00,0\n1,0.01,1\n2,0.02,0\n3,0.03,0\n",
+    b"Selection\tView\tBegin Time (s)\n1\tWaveform 1\t0.5\n1\tSpectrogram 1\t0.5\n",
+    b"kick 0.5 1.5 2.5\nsnare 1.0 2.0\n",
     midi_bytes(),
+    midi_around(b"\xff\x60\x02\x01\x00", chunk(b"Xtra", b"")),
 ]
 
 
@@ -191,7 +238,17 @@ ANY_BYTES = (
     | damaged_samples()
 )
 ANY_OPTIONS = st.sampled_from(
-    [{}, {}, {"column": 2}, {"column": "a"}, {"tier": 1}, {"decimal": "point"}, {"unit": "frames"}]
+    [
+        {},
+        {},
+        {"column": 2},
+        {"column": "a"},
+        {"tier": 1},
+        {"decimal": "point"},
+        {"unit": "frames"},
+        {"column": "all"},
+        {"rate": 100},
+    ]
 )
 
 

@@ -37,6 +37,17 @@ SAME_TIMES = {
     "camel case": "MidiPitch OnsetTime OffsetTime\n60 0.05 1\n61 1.5 2\n62 72.25 73\n",
     "milliseconds": "name,onset_ms\na,50\nb,1500\nc,72250\n",
     "milliseconds in brackets": "Zeit [ms]\n50\n1500\n72250\n",
+    "microseconds": "time_us\n50000\n1500000\n72250000\n",
+    "unit in full after each": "50 milliseconds\n1500 milliseconds\n72250 milliseconds\n",
+    "heading with a digit": "V1\n0.05\n1.5\n72.25\n",
+    "date as title": "2024-05-01\n0.05\n1.5\n72.25\n",
+    "frames": "time,onset\n0,0\n0.05,1\n1,0\n1.5,1\n72.25,1\n73,0\n",
+    "frames, flag first": "is_onset;ms\nFalse;0\nTrue;50\nTrue;1500\nTrue;72250\n",
+    "frames, flags as floats": "t onset\n0.0 0.0\n0.05 1.0\n1.5 1.0\n72.25 1.0\n",
+    "start and end": "0.05 1.0\n1.5 2.0\n72.25 73.0\n",
+    "notes": "0.05,1.0,60,90\n1.5,2.0,62,90\n72.25,73.0,80,90\n",
+    "raven": "Selection\tView\tBegin Time (s)\n1\tWaveform 1\t0.05\n1\tSpectrogram 1\t0.05\n"
+    "2\tWaveform 1\t1.5\n3\tWaveform 1\t72.25\n2\tSpectrogram 1\t1.5\n",
     "row of units": "time,level\nms,dB\n50,-3\n1500,-6\n72250,-9\n",
     "unit after each": "50 ms\n1500 ms\n72250 ms\n",
     "seconds after each": "0.05s\n1.5 s\n72.25s\n",
@@ -89,6 +100,11 @@ def test_no_labels(read, content):
         ("0.5\t0.9\t1\n", [0.5]),
         ("-0.01\n40000.5\n", [-0.01, 40000.5]),
         ("0\n1\n2\n", [0, 1, 2]),
+        ("Time (min)\n1.500\n", [90]),
+        ("onset,pitch\n0,60\n0,64\n1,67\n", [0, 0, 1]),
+        ("time,onset\n0.00,0\n0.01,0\n0.02,0\n", []),
+        ("0.5\t0.9\t1\n1.5\t1.9\t2\n", [0.5, 1.5]),
+        ("0.5,1\n1.0,0\n1.5,0\n2.0,1\n", [0.5, 1, 1.5, 2]),
     ],
 )
 def test_what_the_file_itself_settles(read, content, times):
@@ -105,7 +121,24 @@ def test_what_the_file_itself_settles(read, content, times):
         ("onset,start\n0.4,0.5\n1.4,1.5\n", 1, {"column": "Start"}, [0.5, 1.5]),
         ("00:00:00:12,0.5\n00:00:01:12,1.5\n", 1, {"column": 2}, [0.5, 1.5]),
         ("# a\nsample\n4000\n8000\n", 2, {"rate": 8000}, [0.5, 1]),
-        ("time (min)\n0.5\n", 1, {"rate": 1 / 60}, [30]),
+        ("time (beats)\n1\n", 1, {"rate": 2}, [0.5]),
+        ("t_min,t_max\n0.5,1.5\n", 1, {"unit": "seconds"}, [0.5]),
+        ("frame,onset\n0,0\n1,0\n2,1\n", 1, {"rate": 100}, [0.02]),
+        (",onset\n0,0\n1,1\n2,0\n", 1, {"rate": 100}, [0.01]),
+        ("onset\n0\n1\n0\n1\n", 2, {"rate": 100}, [0.01, 0.03]),
+        ("0\n1\n0\n1\n", 1, {"rate": 100}, [0.01, 0.03]),
+        ("0.01 0\n0.02 1\n0.03 0\n0.04 0\n", 1, {"column": 1}, [0.01, 0.02, 0.03, 0.04]),
+        ("0.5 1.0 1.5\n2.0 2.5 3.0\n", 1, {"column": "all"}, [0.5, 1, 1.5, 2, 2.5, 3]),
+        ("0.5 1.0 1.5\n2.0 2.5 3.0\n", 1, {"column": 1}, [0.5, 2]),
+        ("0.5\n1.0, 1.5\n2.5\n", 2, {"column": "all"}, [0.5, 1, 1.5, 2.5]),
+        ("ms\n2,5 12,5 25\n250\n", 2, {"column": "all"}, [0.0025, 0.0125, 0.025, 0.25]),
+        ("kick 0.5 1.5 2.5\nsnare 1.0 2.0\n", 1, {"column": "all"}, [0.5, 1, 1.5, 2, 2.5]),
+        (
+            ",".join(f"{n}.5" for n in range(150)),
+            1,
+            {"column": "all"},
+            [n + 0.5 for n in range(150)],
+        ),
         ("ms;a\n500;a\n1,500;b\n", 3, {"decimal": "point"}, [0.5, 1.5]),
         ("ms;a\n500;a\n1.500;b\n", 3, {"decimal": "comma"}, [0.5, 1.5]),
     ],
@@ -123,6 +156,11 @@ def test_doubt_names_the_line_and_the_option_that_settles_it(read, content, line
         ("0.5\n1.5x\n", 2),
         ("0.5\nend\n2.5\n", 2),
         ("NaN\n1.5\n", 1),
+        *((f"{slip}\n1.5\n2.5\n", 1) for slip in ("O.5", "l,2", "O", "5OO", "q0.5", "0-5", "O.OO")),
+        ("time\nO.5\n1.5\n", 2),
+        ("O.5,kick\n1.5,snare\n", 1),
+        ("O.5 s\n1.5 s\n", 1),
+        ("onset,time\n0,0.5\n1,1.5\n", 2),
         ("#N/A\n1.5\n", 1),
         ("about 0.5\n1.5\n2.5\n", 1),
         ("0.5\n1e999\n", 2),
@@ -144,6 +182,12 @@ def test_doubt_names_the_line_and_the_option_that_settles_it(read, content, line
 def test_nothing_is_dropped_or_misread_in_silence(read, content, line):
     with pytest.raises(InputError, match=rf"take\.txt, line {line}: "):
         read(content)
+
+
+@pytest.mark.parametrize("options", [{}, {"column": "when"}, {"column": 3}])
+def test_asking_for_a_column_lists_the_headings(read, options):
+    with pytest.raises(InputError, match=r"line 2: .* from 1 'key', 2 'moment'$"):
+        read("Take 2\nkey,moment\n60,0.5\n64,1.5\n", **options)
 
 
 def test_the_unit_option_outranks_the_heading(read):
