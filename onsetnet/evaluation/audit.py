@@ -66,6 +66,8 @@ class Audit:
                 if offset and min(abs(offset), abs(offset - shared)) >= FILE_OFFSET_LIMIT
             ]
         )
+        if self.files and not self.labels:
+            problems.append("no onsets: every label file is empty, so there is nothing to learn")
         if abs(shared) >= FOLDER_OFFSET_LIMIT:
             problems.append(f"systematic offset: the labels are {describe_offset(shared)}")
         return problems

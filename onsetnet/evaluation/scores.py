@@ -12,6 +12,8 @@ from onsetnet.errors import InputError, UsageError
 
 # Times that are exactly a window apart in decimal must not fall either side by rounding.
 _SLACK = 1e-9
+# Nearly any detection lies within more seconds than this of some note.
+MAX_TOLERANCE = 1.0
 
 
 @dataclass(frozen=True)
@@ -122,6 +124,12 @@ def check_tolerances(window: float, merge: float) -> None:
     """Raise :class:`UsageError` unless both make sense as seconds."""
     if not (0 < window < np.inf and 0 <= merge < np.inf):
         raise UsageError("the window must be positive, and merge cannot be negative")
+    for name, value in (("window", window), ("merge", merge)):
+        if value > MAX_TOLERANCE:
+            raise UsageError(
+                f"{name} is in seconds, and {value:g} is over the limit of {MAX_TOLERANCE:g}; "
+                f"for {value:g} ms, give {value / 1000:g}"
+            )
 
 
 def score_onsets(

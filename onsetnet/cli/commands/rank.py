@@ -22,11 +22,12 @@ def rank(
 ) -> None:
     """Score and time models on a labelled folder, best first."""
     from onsetnet.evaluation.ranking import rank_models
-    from onsetnet.evaluation.scores import pool
+    from onsetnet.evaluation.scores import check_tolerances, pool
     from onsetnet.inference.detector import Detector
     from onsetnet.io.datasets import read_labelled_folder
     from onsetnet.io.labels import parse_label_options
 
+    check_tolerances(window, merge)
     reading = parse_label_options(labels)
     found = read_labelled_folder(folder, reading)
     if not found.pairs:
