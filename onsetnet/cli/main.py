@@ -13,6 +13,7 @@ import typer
 from onsetnet import __version__
 from onsetnet.cli import commands
 from onsetnet.cli.console import complain
+from onsetnet.core.plugins import import_plugin, pass_on
 from onsetnet.errors import OnsetnetError, UsageError
 
 app = typer.Typer(
@@ -24,10 +25,15 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
+_PLUGIN_HELP = "A module or .py file that registers your own stages. Repeatable."
+
 # The module commands/fit_ica.py holds the function fit_ica, which is the command fit-ica.
 for _module in pkgutil.iter_modules(commands.__path__):
     _home = importlib.import_module(f"{commands.__name__}.{_module.name}")
-    app.command(_module.name.replace("_", "-"))(getattr(_home, _module.name))
+    _command = app.command(
+        _module.name.replace("_", "-"), epilog=f"--plugin MODULE: {_PLUGIN_HELP}"
+    )
+    _command(getattr(_home, _module.name))
 
 
 def _print_version(asked: bool) -> None:
@@ -42,8 +48,27 @@ def _options(
         bool,
         typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
     ] = False,
+    plugins: Annotated[
+        list[str] | None, typer.Option("--plugin", metavar="MODULE", help=_PLUGIN_HELP)
+    ] = None,
 ) -> None:
-    pass
+    for plugin in plugins or ():
+        pass_on(import_plugin(plugin).__name__)
+
+
+def _with_plugins_first(arguments: list[str]) -> list[str]:
+    """``--plugin`` is declared once, before the command's name, and accepted anywhere."""
+    first, others, rest = [], [], iter(arguments)
+    for argument in rest:
+        if argument == "--":
+            others += [argument, *rest]
+        elif argument == "--plugin":
+            if (module := next(rest, "-")).startswith("-"):
+                raise UsageError("--plugin needs a module's name or a .py file")
+            first.append(f"--plugin={module}")
+        else:
+            (first if argument.startswith("--plugin=") else others).append(argument)
+    return first + others
 
 
 def _with_ray_address(arguments: list[str]) -> list[str]:
@@ -62,7 +87,9 @@ def main(arguments: list[str] | None = None) -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(
-            _with_ray_address(sys.argv[1:] if arguments is None else arguments),
+            _with_plugins_first(
+                _with_ray_address(sys.argv[1:] if arguments is None else arguments)
+            ),
             prog_name="onsetnet",
         )
     except OnsetnetError as error:

@@ -10,6 +10,7 @@ import safetensors.numpy
 from numpy.typing import NDArray
 
 from onsetnet.errors import InputError, UsageError, first_line
+from onsetnet.models.documents import read_header
 from onsetnet.models.recipe import Recipe, parse_recipe
 
 ACTIVATION_SUFFIX = ".activation"
@@ -51,19 +52,25 @@ def activation_bytes(trace: Trace, recipe: Recipe) -> bytes:
 def read_activation(path: Path) -> tuple[Trace, Recipe]:
     """A saved trace, and the recipe of the model that made it."""
     try:
+        header = read_header(path, "onsetnet-activation")
+        if header["version"] != ACTIVATION_VERSION:
+            raise UsageError(f"{path}: version {header['version']} needs a newer onsetnet")
         with safetensors.safe_open(path, "np") as file:
-            header = json.loads(file.metadata()["onsetnet-activation"])
-            if header["version"] != ACTIVATION_VERSION:
-                raise UsageError(f"{path}: version {header['version']} needs a newer onsetnet")
-            trace = Trace(
-                activation=file.get_tensor("activation"),
-                power=file.get_tensor("power"),
-                **{key: int(header[key]) for key in ("first_frame", "samples", "source_rate")},
-            )
+            activation, power = file.get_tensor("activation"), file.get_tensor("power")
+        counts = {key: int(header[key]) for key in ("first_frame", "samples", "source_rate")}
+        if activation.ndim != 1 or activation.shape != power.shape or min(counts.values()) < 0:
+            raise ValueError("the parts do not agree")
+        trace = Trace(activation=activation, power=power, **counts)
         return trace, parse_recipe(header["recipe"], path)
     except UsageError as error:
         raise InputError(str(error)) from error
     except OSError as error:
         raise InputError(f"{path}: {first_line(error)}") from error
-    except (safetensors.SafetensorError, KeyError, TypeError, ValueError) as error:
+    except (
+        safetensors.SafetensorError,
+        LookupError,
+        TypeError,
+        ValueError,
+        OverflowError,
+    ) as error:
         raise InputError(f"{path}: not a saved activation, or a damaged one") from error

@@ -1,6 +1,7 @@
 """Model files: weights, recipe and format version in one safetensors file, with no pickle."""
 
 import json
+import re
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -8,13 +9,16 @@ import safetensors
 import safetensors.torch
 from torch import Tensor
 
+from onsetnet.core.registry import UnknownStageError, plugins_used, stage_class
 from onsetnet.errors import UsageError, first_line
 from onsetnet.io.atomic import write_atomically
 from onsetnet.models.catalogue import DEFAULT_MODEL, find_model
+from onsetnet.models.documents import read_header
 from onsetnet.models.pipeline import OnsetModel
 from onsetnet.models.recipe import Recipe, parse_recipe, read_recipe
 
 MODEL_VERSION = 1
+MAX_MODEL_BYTES = 1 << 30
 
 
 def save_model(model: OnsetModel, path: Path) -> None:
@@ -22,6 +26,13 @@ def save_model(model: OnsetModel, path: Path) -> None:
     weights = {key: value.cpu().contiguous() for key, value in model.state_dict().items()}
     # One entry, because safetensors writes several in no fixed order.
     header = {"version": MODEL_VERSION, "recipe": model.recipe.model_dump(mode="json")}
+    classes = {type(module) for module in model.modules()}
+    if plugins := plugins_used(
+        lambda role, kind, stage: (
+            kind in model.recipe.decoders if role == "decoder" else stage in classes
+        )
+    ):
+        header["plugins"] = plugins
     write_atomically(path, safetensors.torch.save(weights, {"onsetnet": json.dumps(header)}))
 
 
@@ -52,14 +63,33 @@ def read_model_file(path: Path) -> tuple[Recipe, dict[str, Tensor]]:
     if path.suffix.lower() in (".yaml", ".yml"):
         return read_recipe(path), {}
     try:
+        header = read_header(path, "onsetnet")
+        if (version := header["version"]) != MODEL_VERSION:
+            raise UsageError(f"{path}: model format version {version} needs a newer onsetnet")
+        if path.stat().st_size > MAX_MODEL_BYTES:
+            raise UsageError(f"{path}: over the limit of {MAX_MODEL_BYTES >> 30} GiB for a model")
+        for needed in header.get("plugins", ()):
+            _check_plugin(path, **needed)
         with safetensors.safe_open(path, "pt") as file:
-            header = json.loads((file.metadata() or {})["onsetnet"])
-            version, content = header["version"], header.get("recipe")
             weights = {key: file.get_tensor(key) for key in file.keys()}  # noqa: SIM118
+    except UsageError:
+        raise
     except OSError as error:
         raise UsageError(f"{path}: {first_line(error)}") from error
-    except (safetensors.SafetensorError, KeyError, TypeError, ValueError) as error:
+    except (safetensors.SafetensorError, LookupError, TypeError, ValueError) as error:
         raise UsageError(f"{path}: not an onsetnet model file, or a damaged one") from error
-    if version != MODEL_VERSION:
-        raise UsageError(f"{path}: model format version {version} needs a newer onsetnet")
-    return parse_recipe(content, path), weights
+    return parse_recipe(header.get("recipe"), path), weights
+
+
+def _check_plugin(path: Path, role: str, kind: str, plugin: str) -> None:
+    """Name a missing plug-in. Importing it would run code of the file's choosing."""
+    try:
+        stage_class(role, kind)
+    except UnknownStageError as error:
+        # The advice may be pasted into a shell.
+        name = plugin if re.fullmatch(r"\w[\w.-]{0,99}", plugin) else "MODULE"
+        raise UnknownStageError(
+            f"{path}: its {role} {kind!r:.60} comes from the plug-in {name}; if you trust that "
+            f"code, add --plugin {name}, or import it first in Python",
+            error.failures,
+        ) from error

@@ -9,6 +9,7 @@ import yaml
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from onsetnet.errors import UsageError, first_line
+from onsetnet.models.documents import MAX_RECIPE_BYTES, check_content, parse_yaml
 
 RECIPE_VERSION = 1
 
@@ -59,20 +60,20 @@ class Recipe(BaseModel):
                 section = section[parent]
                 if not isinstance(section, dict):
                     raise UsageError(f"'{override}': '{parent}' is a value, not a section")
-            section[key] = _parse_yaml(text, f"'{override}'")
+            section[key] = parse_yaml(text, f"'{override:.80}'")
         return parse_recipe(content, "--set")
 
 
 def describe_invalid(error: ValidationError, model: type[BaseModel]) -> str:
     """One line on the first thing that is wrong. A misspelt key comes before the gap it leaves."""
     problem = min(error.errors(), key=lambda item: item["type"] != "extra_forbidden")
-    key = ".".join(str(part) for part in problem["loc"])
+    key = ".".join(str(part) for part in problem["loc"])[:200]
     if problem["type"] == "missing":
         return f"the key '{key}' is missing"
     if isinstance(cause := problem.get("ctx", {}).get("error"), UsageError):
         return f"{key}: {cause}"
     if problem["type"] != "extra_forbidden":
-        return f"{key}: {problem['msg'].lower()}, not {problem['input']!r}"
+        return f"{key}: {problem['msg'].lower()}, not {problem['input']!r:.80}"
     for part in problem["loc"][:-1]:
         field = model.model_fields.get(str(part))
         if field and isinstance(field.annotation, type) and issubclass(field.annotation, BaseModel):
@@ -86,8 +87,9 @@ def parse_recipe(content: object, source: str | Path) -> Recipe:
     """Check the parsed content of a recipe. Errors name ``source``."""
     if not isinstance(content, Mapping):
         raise UsageError(f"{source}: a recipe is a YAML mapping with 'frontend' and 'activation'")
-    version = content.get("version", RECIPE_VERSION)
-    if str(version).isdecimal() and int(version) > RECIPE_VERSION:
+    check_content(content, source)
+    version = str(content.get("version", RECIPE_VERSION))[:20]
+    if version.isdecimal() and int(version) > RECIPE_VERSION:
         raise UsageError(f"{source}: recipe version {version} needs a newer onsetnet")
     try:
         return Recipe.model_validate(content)
@@ -98,10 +100,11 @@ def parse_recipe(content: object, source: str | Path) -> Recipe:
 def read_recipe(path: Path) -> Recipe:
     """Read a YAML file in UTF-8 or UTF-16."""
     try:
-        data = path.read_bytes()
+        with path.open("rb") as file:
+            data = file.read(MAX_RECIPE_BYTES + 1)
     except OSError as error:
         raise UsageError(f"{path}: {first_line(error)}") from error
-    return parse_recipe(_parse_yaml(data, path), path)
+    return parse_recipe(parse_yaml(data, path), path)
 
 
 def recipe_yaml(recipe: Recipe) -> str:
@@ -110,15 +113,3 @@ def recipe_yaml(recipe: Recipe) -> str:
     return yaml.safe_dump(
         content, sort_keys=False, default_flow_style=None, width=100, allow_unicode=True
     )
-
-
-def _parse_yaml(text: str | bytes, source: str | Path) -> Any:
-    try:
-        return yaml.safe_load(text)
-    except yaml.reader.ReaderError as error:
-        raise UsageError(f"{source}: not text in UTF-8 or UTF-16; save it as UTF-8") from error
-    except yaml.YAMLError as error:
-        mark = getattr(error, "problem_mark", None)
-        place = f", line {mark.line + 1}" if mark else ""
-        cause = getattr(error, "problem", None) or first_line(error)
-        raise UsageError(f"{source}{place}: not valid YAML: {cause}") from error
