@@ -10,7 +10,10 @@ Model = Annotated[
 ]
 Decoder = Annotated[
     str | None,
-    Option(metavar="NAME", help="peaks, mean, median, centroid or rhythm. Default: the model's."),
+    Option(
+        metavar="NAME",
+        help="peaks, mean, median, centroid, rhythm or a plug-in's. Default: the model's.",
+    ),
 ]
 Threshold = Annotated[
     float | None, Option(help="Higher finds fewer onsets. Default: the model's tuned value.")
@@ -42,4 +45,7 @@ Onsets = Annotated[
 MinInterval = Annotated[float, Option(help="The least seconds between two onsets.")]
 Backtrack = Annotated[
     bool, Option("--backtrack", help="Move onsets back to the last minimum of energy.")
+]
+Track = Annotated[
+    int | None, Option(help="Use this audio track, counted from 0. Default: the file's own.")
 ]

@@ -1,17 +1,20 @@
-"""Running a framewise function over many recordings, in batches, while threads decode them."""
+"""Running a framewise function over the chunks of many recordings, in batches."""
 
-import queue
-import threading
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
-from typing import TypeVar
+from dataclasses import dataclass
+from typing import TypeAlias, TypeVar
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from onsetnet.errors import InputError
 from onsetnet.inference.allocator import reuse_freed_memory
 from onsetnet.inference.chunks import Chunk
+from onsetnet.inference.convolutions import convolutions_that_fit
+from onsetnet.inference.devices import is_out_of_memory, release_cached_memory
+from onsetnet.inference.reading import Index, Piece, Recording, in_pieces, read_ahead
 
 Item = TypeVar("Item")
 
@@ -21,22 +24,17 @@ _SORTED_BATCHES = 4
 _FRAME_MULTIPLE = 64
 
 
-@dataclass
-class Recording:
-    """One input on its way through. When it comes out, it has ``output`` or ``error``."""
-
-    index: int
-    samples: int = 0
-    output: Tensor | None = None
-    error: InputError | None = None
-    parts: dict[int, Tensor] = field(default_factory=dict)
-
-
 @dataclass(frozen=True)
-class _Work:
-    recording: Recording
+class Part:
+    """The function's output for the kept frames of a piece; None if memory ran out."""
+
+    index: Index
     position: int
-    chunk: Chunk
+    output: np.ndarray | None
+
+
+# None asks that all pieces so far be computed now, so that their memory can be used again.
+Message: TypeAlias = Piece | Part | Recording | None
 
 
 def group_by_length(
@@ -79,158 +77,105 @@ class Batcher:
         reuse_freed_memory()
 
     def run(self, sources: Iterable[tuple[str, Iterator[Chunk]]]) -> Iterator[list[Recording]]:
-        """Take each recording's name and chunks, and yield recordings in groups as they finish.
+        """:meth:`gather` from each recording's name and chunks, which threads read."""
+        streams = (
+            in_pieces(Recording(index, name), chunks, self.hop)
+            for index, (name, chunks) in enumerate(sources)
+        )
+        return self.gather(read_ahead(streams, self.workers))
 
-        Memory stays bounded however many and however long the sources are.
+    def gather(self, messages: Iterable[Message]) -> Iterator[list[Recording]]:
+        """Yield recordings with their outputs, in groups as they finish.
+
+        Memory stays bounded however many and however long the recordings are.
         """
-        pending: list[_Work] = []
+        pending: list[Piece] = []
         ended: list[Recording] = []
-        names: dict[int, str] = {}
-
-        def numbered() -> Iterator[tuple[int, Iterator[Chunk]]]:
-            for index, (name, chunks) in enumerate(sources):
-                names[index] = name
-                yield index, chunks
+        outputs: dict[Index, dict[int, np.ndarray | None]] = defaultdict(dict)
 
         def flush() -> list[Recording]:
-            self._compute(pending, names)
+            for part in self.compute(pending):
+                outputs[part.index][part.position] = part.output
+            finished = [self._join(item, outputs.pop(item.index, {})) for item in ended]
             pending.clear()
-            finished = [self._join(recording) for recording in ended]
-            for recording in finished:
-                del names[recording.index]
             ended.clear()
             return finished
 
         gathered = 0
-        for message in _read_ahead(numbered(), self.workers, self.hop):
+        for message in messages:
             if isinstance(message, Recording):
                 ended.append(message)
-            else:
+            elif isinstance(message, Part):
+                outputs[message.index][message.position] = message.output
+            elif message is not None:
                 pending.append(message)
-                gathered += len(message.chunk.samples)
-            if gathered >= _SORTED_BATCHES * self.batch_samples or len(ended) >= 1024:
+                gathered += _length(message)
+            full = gathered >= _SORTED_BATCHES * self.batch_samples or len(ended) >= 1024
+            if full or message is None:
                 gathered = 0
                 yield flush()
         yield flush()
 
     @torch.inference_mode()
-    def _compute(self, pending: Sequence[_Work], names: dict[int, str]) -> None:
-        batches = list(group_by_length(pending, self._padded_length, self.batch_samples))
-        outputs: list[tuple[list[_Work], Tensor]] = []
+    def compute(self, pieces: Sequence[Piece]) -> list[Part]:
+        """The part for each piece, in any order."""
+        batches = list(group_by_length(pieces, self._padded_length, self.batch_samples))
+        outputs: list[tuple[list[Piece], Tensor]] = []
+        parts = []
         while batches:
             batch = batches.pop()
-            try:
-                outputs.append((batch, self.function(*self._pad(batch))))
-                continue
-            except (RuntimeError, MemoryError) as error:
-                if not is_out_of_memory(error):
-                    raise
-            if len(batch) == 1:
-                recording = batch[0].recording
-                recording.error = InputError(
-                    f"{names[recording.index]}: {self.device} ran out of memory"
-                )
-            else:
-                half = self._padded_length(batch[0]) * len(batch) // 2
-                self.batch_samples = min(self.batch_samples, half)
-                batches += group_by_length(batch, self._padded_length, self.batch_samples)
+            output = self._attempt(batch)
+            if output is None:
+                release_cached_memory(self.device)
+                if len(batch) > 1:
+                    half = self._padded_length(batch[0]) * len(batch) // 2
+                    self.batch_samples = min(self.batch_samples, half)
+                    batches += group_by_length(batch, self._padded_length, self.batch_samples)
+                elif (output := self._attempt(batch)) is None:
+                    parts.append(Part(batch[0].index, batch[0].position, None))
+            if output is not None:
+                outputs.append((batch, output))
         # Nothing above waits for the device, so its copies and kernels queue up back to back.
         for batch, output in outputs:
-            for work, row in zip(batch, output.cpu(), strict=True):
-                work.recording.parts[work.position] = row[..., work.chunk.keep].clone()
+            for piece, row in zip(batch, output.cpu().numpy(), strict=True):
+                parts.append(Part(piece.index, piece.position, row[..., piece.chunk.keep].copy()))
+        return parts
 
-    def _padded_length(self, work: _Work) -> int:
-        return _length(work) + -_length(work) % (_FRAME_MULTIPLE * self.hop)
+    def _attempt(self, batch: Sequence[Piece]) -> Tensor | None:
+        try:
+            with convolutions_that_fit(self.device):
+                return self.function(*self._pad(batch))
+        except (RuntimeError, MemoryError) as error:
+            if not is_out_of_memory(error):
+                raise
+            return None
 
-    def _pad(self, batch: Sequence[_Work]) -> tuple[Tensor, Tensor]:
+    def _padded_length(self, piece: Piece) -> int:
+        return _length(piece) + -_length(piece) % (_FRAME_MULTIPLE * self.hop)
+
+    def _pad(self, batch: Sequence[Piece]) -> tuple[Tensor, Tensor]:
         pinned = self.device.type == "cuda"
-        lengths = torch.tensor([_length(work) for work in batch], pin_memory=pinned)
-        waveforms = torch.empty(len(batch), self._padded_length(batch[0]), pin_memory=pinned)
-        for row, work in zip(waveforms.numpy(), batch, strict=True):
-            row[: _length(work)] = work.chunk.samples
-            row[_length(work) :] = 0
+        lengths = torch.tensor([_length(piece) for piece in batch], device="cpu", pin_memory=pinned)
+        shape = len(batch), self._padded_length(batch[0])
+        waveforms = torch.empty(shape, dtype=torch.float32, device="cpu", pin_memory=pinned)
+        for row, piece in zip(waveforms.numpy(), batch, strict=True):
+            row[: _length(piece)] = piece.chunk.samples
+            row[_length(piece) :] = 0
         return (
             waveforms.to(self.device, non_blocking=pinned),
             lengths.to(self.device, non_blocking=pinned),
         )
 
-    @staticmethod
-    def _join(recording: Recording) -> Recording:
+    def _join(self, recording: Recording, outputs: dict[int, np.ndarray | None]) -> Recording:
         if recording.error is None:
-            parts = [recording.parts[position] for position in sorted(recording.parts)]
-            recording.output = torch.cat(parts, -1) if parts else torch.zeros(0)
-        recording.parts.clear()
+            parts = [part for at in range(recording.pieces) if (part := outputs[at]) is not None]
+            if len(parts) < recording.pieces:
+                recording.error = InputError(f"{recording.name}: the device ran out of memory")
+            else:
+                joined = np.concatenate(parts, -1) if parts else np.zeros(0, np.float32)
+                recording.output = torch.from_numpy(joined)
         return recording
 
 
-def is_out_of_memory(error: BaseException) -> bool:
-    """Only CUDA has an exception type for it; MPS and the CPU allocator have a message."""
-    if isinstance(error, torch.OutOfMemoryError | MemoryError):
-        return True
-    return "out of memory" in str(error) or "can't allocate memory" in str(error)
-
-
-def _length(work: _Work) -> int:
-    return len(work.chunk.samples)
-
-
-def _read(index: int, chunks: Iterator[Chunk], hop: int) -> Iterator[_Work | Recording]:
-    """A recording's chunks, then the recording itself to mark its end."""
-    recording = Recording(index)
-    kept = 0
-    try:
-        for position, chunk in enumerate(chunks):
-            recording.samples = (kept - chunk.keep.start) * hop + len(chunk.samples)
-            kept += chunk.keep.stop - chunk.keep.start
-            yield _Work(recording, position, chunk)
-    except InputError as error:
-        recording.error = error
-    yield recording
-
-
-def _read_ahead(
-    sources: Iterator[tuple[int, Iterator[Chunk]]], workers: int, hop: int
-) -> Iterator[_Work | Recording]:
-    """:func:`_read` for all sources, from ``workers`` threads or, with none, from this one."""
-    if not workers:
-        for index, chunks in sources:
-            yield from _read(index, chunks, hop)
-        return
-
-    messages: queue.Queue[_Work | Recording | BaseException | None] = queue.Queue(8 + 2 * workers)
-    stopped = threading.Event()
-    taking = threading.Lock()
-
-    def send(message: _Work | Recording | BaseException | None) -> bool:
-        while not stopped.is_set():
-            try:
-                messages.put(message, timeout=0.1)
-                return True
-            except queue.Full:
-                continue
-        return False
-
-    def work() -> None:
-        try:
-            while True:
-                with taking:
-                    source = next(sources, None)
-                if source is None or not all(map(send, _read(*source, hop))):
-                    break
-        except BaseException as error:
-            send(error)
-        send(None)
-
-    for _ in range(workers):
-        threading.Thread(target=work, daemon=True).start()
-    try:
-        while workers:
-            message = messages.get()
-            if message is None:
-                workers -= 1
-            elif isinstance(message, BaseException):
-                raise message
-            else:
-                yield message
-    finally:
-        stopped.set()
+def _length(piece: Piece) -> int:
+    return len(piece.chunk.samples)

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from onsetnet.core.frames import frame_count
 from onsetnet.io.decoding import Samples
 
 
@@ -38,4 +37,5 @@ def cut_chunks(
             held = [samples[dropped * hop :]]
             count, lead = len(held[0]), lead + frames - dropped
     if count:
-        yield Chunk(np.concatenate(held), slice(lead, frame_count(count, hop)))
+        centres = range(0, count, hop)  # Not from core.frames, which would import torch.
+        yield Chunk(np.concatenate(held), slice(lead, len(centres)))

@@ -1,17 +1,26 @@
 import errno
+import io
 import json
 import os
 import re
+import shutil
+import sys
 from pathlib import Path
 
+import mido
 import numpy as np
 import pyarrow.parquet
 import pytest
 import soundfile
 
 import onsetnet
+from onsetnet.inference.batching import Batcher
+from onsetnet.inference.collection import task
 from onsetnet.inference.collection.ledger import Ledger
 from tests.audio_files import visible_files, write_collection, write_plucks
+from tests.signals import RATE, plucks
+
+STORED = Path(__file__).parents[1] / "stored/version-1"
 
 
 @pytest.fixture
@@ -98,6 +107,13 @@ def test_bad_files_are_named_and_the_rest_are_written(cli, tmp_path):
         (["--format", "doc"], "unknown format"),
         (["--shard", "2/2"], "I/N"),
         (["--resume"], "add -o"),
+        (["--batch-seconds", "0"], "positive"),
+        (["--batch-seconds", "inf"], "positive"),
+        (["--midi-note", "36"], "need --format midi"),
+        (["--from-activations", "--track", "0"], "need audio"),
+        (["-o", "onsets.csv"], "names a folder"),
+        (["--report", "report.csv"], "cannot be written as .csv"),
+        (["-"], "cannot go with other inputs"),
     ],
 )
 @pytest.mark.parametrize("workers", [0, 1])
@@ -132,6 +148,92 @@ def test_shards_share_out_the_files(detect):
     parts = [detect("--shard", f"{index}/2", into=str(index)) for index in range(2)]
     assert all(parts) and not parts[0].keys() & parts[1].keys()
     assert parts[0] | parts[1] == detect()
+
+
+@pytest.mark.parametrize("format", ["txt", "jsonl"])
+def test_resume_with_another_number_of_shards(format, cli, detect, songs, tmp_path):
+    def done_by(count):
+        flags = ["-o", tmp_path / "out", "--resume", "--workers", 0, "--format", format]
+        notes = [cli("detect", songs, *flags, "--shard", f"{i}/{count}").err for i in range(count)]
+        return sum(int(note.split()[0]) for note in notes)
+
+    assert [done_by(2), done_by(3)] == [6, 0]
+    write_plucks(songs / "part0/000.wav", [0.5], 1.5)
+    assert [done_by(2), done_by(3), done_by(1)] == [1, 0, 0]
+    fresh = detect("--format", format, into="fresh")
+    assert fresh.items() <= visible_files(tmp_path / "out").items()
+
+
+def test_resume_reads_the_ledger_of_a_killed_shard_and_passes_over_a_damaged_one(
+    detect, tmp_path, monkeypatch
+):
+    state, close = tmp_path / "out/.onsetnet", Ledger.close
+
+    def copy_as_if_killed(ledger):
+        shutil.copytree(state, tmp_path / "killed", dirs_exist_ok=True)
+        close(ledger)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Ledger, "close", copy_as_if_killed)
+        first = detect("--shard", "0/2")
+    shutil.copytree(tmp_path / "killed", state, dirs_exist_ok=True)
+    assert (state / "ledger-0-of-2.sqlite-wal").stat().st_size
+    (state / "ledger-1-of-2.sqlite").write_text("not a database" * 99)
+    detect("--resume")
+    assert len(redone(tmp_path / "out")) == 6 - len(first) < 6
+
+
+def test_settings_added_since_do_not_outdate_a_ledger_of_version_1(tmp_path, monkeypatch):
+    monkeypatch.setattr(task, "__version__", "0.1.0")
+    ledger = Ledger(Path(shutil.copy(STORED / "ledger.sqlite", tmp_path)))
+    stored = ledger.find("clip")["task"]
+    ledger.close()
+    same = {"model": str(STORED / "model.safetensors"), "format": "json", "save_activations": True}
+    assert task.Task(**same, batch_seconds=5).fingerprint() == stored
+    assert task.Task(**same, controls=onsetnet.Controls(track=0)).fingerprint() != stored
+    assert task.Task(**same, options=task.FormatOptions(loudness=True)).fingerprint() != stored
+
+
+def test_standard_input_gives_what_the_file_does(cli, tmp_path, monkeypatch):
+    path = write_plucks(tmp_path / "a.flac", [0.25, 0.75], 1.3)
+    expected = cli("detect", path).out
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(path.read_bytes())))
+    assert cli("detect", "-").out == expected
+    assert cli("detect", "-", "-o", tmp_path / "out", "--workers", 2).status == 0
+    assert (tmp_path / "out/stdin.onsets.txt").read_text() == expected
+    monkeypatch.chdir(tmp_path)
+    write_plucks(tmp_path / "b.wav", [0.25], 0.8).rename("-")
+    assert len(cli("detect", "./-").out.split()) == 1
+
+
+def test_the_track_is_passed_on(cli, songs):
+    outcome = cli("detect", songs / "part0/000.wav", "--track", 1)
+    assert outcome.status == 1 and "no track 1" in outcome.err
+
+
+def test_loudness_reaches_text_tables_and_midi(cli, tmp_path):
+    path = tmp_path / "a.wav"
+    note = plucks([0.3], 2.0)[: 200 * 220]  # Whole frames, so that both are measured alike.
+    soundfile.write(path, np.concatenate([0.1 * note, note]), RATE)
+    quiet, loud = np.loadtxt(cli("detect", path, "--loudness").out.splitlines())[:, 1]
+    assert loud - quiet == pytest.approx(20, abs=0.2)
+    assert json.loads(cli("detect", path, "--format", "jsonl").out)["loudness"] == [quiet, loud]
+    flags = ["--format", "midi", "--midi-note", 36, "--midi-tempo", 100, "--workers", 0]
+    cli("detect", path, "-o", tmp_path, *flags)
+    messages = list(mido.MidiFile(tmp_path / "a.onsets.mid"))
+    first, second = (message for message in messages if message.type == "note_on")
+    assert first.note == 36 and first.velocity < second.velocity
+    assert [message.tempo for message in messages if message.type == "set_tempo"] == [600_000]
+
+
+def test_batch_seconds_bounds_the_batches(detect, monkeypatch):
+    rows, pad = [], Batcher._pad
+    monkeypatch.setattr(Batcher, "_pad", lambda self, b: rows.append(len(b)) or pad(self, b))
+    whole = detect()
+    assert max(rows) > 1
+    rows.clear()
+    assert detect("--batch-seconds", 0.1, into="small") == whole
+    assert rows == [1] * 6
 
 
 def test_a_list_of_paths(cli, songs, tmp_path):

@@ -1,17 +1,19 @@
-"""A worker whose decoder crashes, hangs or raises on files with those names."""
+"""Workers that misbehave on files with certain names, or that only pose as a GPU's."""
 
 import os
 import signal
 import time
 
-from onsetnet.inference.collection.pool import make_worker
-from onsetnet.io import audio
+from onsetnet.inference.collection.pool import Pool, make_worker
+from onsetnet.inference.reading import Reader
 
 
-def faulty_worker(task, device, threads):
-    open_audio = audio.open_audio
+class FaultyReader(Reader):
+    """Crashes, hangs or raises after a file's first chunk."""
 
-    def open_badly(path):
+    def read(self, index, path, sample_rate, on_block):
+        messages = super().read(index, path, sample_rate, on_block)
+        yield next(messages)
         marker = path.with_suffix(".died")
         if path.stem == "crash" or (path.stem == "once" and not marker.exists()):
             marker.touch()
@@ -20,7 +22,16 @@ def faulty_worker(task, device, threads):
             time.sleep(600)
         if path.stem == "bug":
             raise ZeroDivisionError("a bug")
-        return open_audio(path)
+        yield from messages
 
-    audio.open_audio = open_badly
-    return make_worker(task, device, threads)
+
+def faulty_worker(task, device, threads):
+    """It computes on the CPU whatever the device, and in chunks of a hundred frames."""
+    worker = make_worker(task, "cpu", threads)
+    worker.reader = FaultyReader(**vars(worker.reader) | {"frames": 100})
+    return worker
+
+
+class TwoGpuPool(Pool):
+    def find_devices(self, context, device):
+        return ["cuda:0", "cuda:1"]

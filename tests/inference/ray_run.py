@@ -20,7 +20,7 @@ def kill_an_actor(stored):
                 title = " ".join(process.cmdline())
                 if "dashboard.py" in title:
                     print("the dashboard's server is running", file=sys.__stdout__, flush=True)
-                if title.startswith("ray::") and "_Actor" in title and process.children():
+                if title.startswith("ray::") and "Detecting" in title and process.children():
                     process.kill()
                     print("killed an actor", file=sys.__stdout__, flush=True)
                     return

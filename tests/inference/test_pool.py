@@ -1,30 +1,102 @@
 import contextlib
+import dataclasses
+import subprocess
+import sys
+import threading
+import time
 
-from onsetnet.inference.collection.pool import Pool
+import numpy as np
+import psutil
+import pytest
+
+from onsetnet.inference.collection import pool as pools
+from onsetnet.inference.collection.pool import Pool, make_worker
+from onsetnet.inference.collection.ring import Ring
+from onsetnet.inference.collection.supervision import Limits
 from onsetnet.inference.collection.task import Task
 from onsetnet.io.outputs import Job
 from tests.audio_files import write_plucks
-from tests.inference.faults import faulty_worker
+from tests.inference.faults import TwoGpuPool, faulty_worker
+
+either_pool = pytest.mark.parametrize("kind", [Pool, TwoGpuPool])
 
 
-def errors_of(names, tmp_path, timeout):
+def errors_of(names, tmp_path, kind, timeout):
     jobs = [Job(write_plucks(tmp_path / f"{name}.wav", [0.2], 0.7), name) for name in names]
-    with contextlib.closing(Pool(Task(), "cpu", 2, timeout, faulty_worker)) as pool:
+    with contextlib.closing(kind(Task(), "cpu", 2, timeout, faulty_worker)) as pool:
         outcomes = list(pool.run(jobs))
     assert sorted(outcome.job.name for outcome in outcomes) == sorted(names)
     assert all(outcome.error or outcome.onsets == 1 for outcome in outcomes)
     return {outcome.job.name: outcome.error for outcome in outcomes if outcome.error}
 
 
-def test_a_crash_costs_one_file_and_a_chance_death_none(tmp_path):
-    errors = errors_of(["a", "once", "crash", "b", "bug", "c"], tmp_path, 60)
+@either_pool
+def test_a_crash_costs_one_file_and_a_chance_death_none(tmp_path, kind):
+    errors = errors_of(["a", "once", "crash", "b", "bug", "c"], tmp_path, kind, 60)
     assert errors == {
         "crash": f"{tmp_path / 'crash.wav'}: its worker process died (Killed)",
         "bug": f"{tmp_path / 'bug.wav'}: ZeroDivisionError: a bug",
     }
 
 
-def test_a_hang_costs_one_file(tmp_path):
-    errors = errors_of(["a", "hang", "b"], tmp_path, 2)
+@either_pool
+def test_a_hang_costs_one_file(tmp_path, kind):
+    errors = errors_of(["a", "hang", "b"], tmp_path, kind, 3)
     assert list(errors) == ["hang"]
-    assert "no progress for 2 s" in errors["hang"]
+    assert "no progress for 3 s" in errors["hang"]
+
+
+def test_fed_devices_give_what_one_process_does_though_the_rings_wrap(tmp_path, monkeypatch):
+    monkeypatch.setattr(pools, "group_limits", lambda device: Limits(3, 1 << 30))
+    task = Task(model="spectral-flux", batch_seconds=2, format="jsonl", save_activations=True)
+    jobs = []
+    for number in range(14):
+        times = np.arange(0.2, 1 + 2 * number, 0.41 + number / 50)
+        jobs.append(
+            Job(write_plucks(tmp_path / f"{number}.wav", times, 1.3 + 2 * number), str(number))
+        )
+    (tmp_path / "3.wav").write_text("not a sound")
+    expected = {outcome.job: outcome for outcome in make_worker(task, "cpu", 0).run(jobs)}
+
+    with contextlib.closing(TwoGpuPool(task, "cuda", 4, 60, faulty_worker)) as pool:
+        outcomes = list(pool.run(jobs))
+        family = [psutil.Process(slot.child.process.pid) for slot in pool.slots]
+        decoders = [each for member in family for each in member.children(recursive=True)]
+        assert len(decoders) >= 4
+        assert not any("libtorch" in area.path for each in decoders for area in each.memory_maps())
+
+    assert sorted(outcome.job for outcome in outcomes) == sorted(jobs)
+    for outcome in outcomes:
+        assert dataclasses.replace(outcome, activation=None) == dataclasses.replace(
+            expected[outcome.job], activation=None
+        )
+    deadline = time.monotonic() + 30
+    while any(map(is_alive, decoders)):
+        assert time.monotonic() < deadline, "decoding processes outlive the pool"
+        time.sleep(0.02)
+
+
+def is_alive(process):
+    with contextlib.suppress(psutil.NoSuchProcess):
+        return process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+def test_a_full_ring_holds_its_writer_until_it_is_released():
+    writer, reader = Ring(10), Ring(10)
+    reader._arena = writer._arena
+    blocks = [np.full(4, value, np.float32) for value in (1, 2, 3)]
+    views = [reader.take(writer.put(block, pytest.fail), 4) for block in blocks[:2]]
+    waiting = threading.Event()
+    third = threading.Thread(target=writer.put, args=(blocks[2], waiting.set))
+    third.start()
+    assert waiting.wait(30) and reader.is_half_full()
+    np.testing.assert_array_equal(views, blocks[:2])
+    reader.release()
+    third.join()
+    np.testing.assert_array_equal(reader.take(10, 4), blocks[2])
+
+
+def test_the_supervisor_needs_no_torch():
+    code = "import sys, onsetnet.inference.collection.run; sys.exit('torch' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0

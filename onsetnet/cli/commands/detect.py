@@ -9,12 +9,16 @@ from typer import Argument, Exit, Option
 
 from onsetnet.cli import options
 from onsetnet.cli.console import complain, note, progress
+from onsetnet.errors import UsageError
 
 
 def detect(
     inputs: Annotated[
-        list[Path] | None,
-        Argument(metavar="INPUT...", help="Audio files, and folders to search recursively."),
+        list[str] | None,
+        Argument(
+            metavar="INPUT...",
+            help="Audio files, and folders to search recursively; - is standard input.",
+        ),
     ] = None,
     output: Annotated[
         Path | None,
@@ -29,10 +33,16 @@ def detect(
         str,
         Option(
             metavar="F",
-            help="txt, csv, json, audacity, svl, jams or midi; jsonl or parquet for one table.",
+            help="txt, csv, json, audacity, svl, jams, raven or midi; "
+            "jsonl or parquet for one table.",
         ),
     ] = "txt",
     unit: Annotated[str, Option(metavar="U", help="seconds, samples or frames.")] = "seconds",
+    loudness: Annotated[
+        bool, Option("--loudness", help="Add each onset's level in dB to txt or csv.")
+    ] = False,
+    midi_note: Annotated[int, Option(metavar="N", help="The note of --format midi.")] = 75,
+    midi_tempo: Annotated[float, Option(metavar="BPM", help="The tempo of --format midi.")] = 120.0,
     min_interval: options.MinInterval = 0.0,
     silence: Annotated[
         float | None, Option(metavar="DB", help="Drop onsets below this level, such as -60.")
@@ -42,6 +52,7 @@ def detect(
     start: Annotated[float, Option(help="Report onsets from this second on.")] = 0.0,
     end: Annotated[float | None, Option(help="Report onsets before this second.")] = None,
     channel: Annotated[int | None, Option(help="Use one channel, counted from 0.")] = None,
+    track: options.Track = None,
     path_list: Annotated[
         Path | None,
         Option("--list", metavar="FILE", help="More inputs, one a line; - is standard input."),
@@ -61,6 +72,10 @@ def detect(
     ] = False,
     device: options.Device = "auto",
     half: Annotated[bool, Option("--half", help="Half precision, for networks on a GPU.")] = False,
+    batch_seconds: Annotated[
+        float | None,
+        Option(metavar="S", help="The most audio in a batch. Default: 1200 on a GPU, 30 on a CPU."),
+    ] = None,
     workers: Annotated[
         int | None,
         Option(min=0, metavar="N", help="CPU cores to use. Default: all. 0 starts no processes."),
@@ -74,13 +89,19 @@ def detect(
     ] = None,
 ) -> None:
     """Find the onsets in audio files."""
-    from onsetnet.inference.collection.run import Collection, Shard
+    from onsetnet.inference.collection.run import Collection
+    from onsetnet.inference.collection.shards import Shard
     from onsetnet.inference.collection.task import Task
     from onsetnet.inference.controls import Controls
+    from onsetnet.io.formats import FormatOptions
     from onsetnet.io.outputs import read_path_list
 
+    names = inputs or []
+    if "-" in names and str(path_list) == "-":
+        raise UsageError("standard input cannot hold both the audio and the --list")
     controls = Controls(
         channel=channel,
+        track=track,
         start=start,
         end=end,
         silence=silence,
@@ -100,10 +121,14 @@ def detect(
         unit=unit,
         save_activations=save_activations,
         from_activations=from_activations,
+        options=FormatOptions(loudness=loudness, midi_note=midi_note, midi_tempo=midi_tempo),
+        batch_seconds=batch_seconds,
     )
+    paths = [Path(name) for name in names if name != "-"]
     collection = Collection(
-        inputs=[*(inputs or ()), *(read_path_list(path_list) if path_list else ())],
+        inputs=paths + (read_path_list(path_list) if path_list else []),
         task=task,
+        standard_input="-" in names,
         output=output,
         report=report,
         resume=resume,

@@ -4,60 +4,101 @@ import dataclasses
 import logging
 import os
 import pickle
-import tempfile
-from collections.abc import Iterator
-from pathlib import Path
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from typing import Any
 from unittest import mock
 
 from onsetnet.errors import OnsetnetError, UsageError, first_line, import_extra
-from onsetnet.inference.collection.pool import Pool, take_group
+from onsetnet.inference.batching import Part
+from onsetnet.inference.collection.feed import Read
+from onsetnet.inference.collection.pool import WorkerFactory, group_limits, make_worker
+from onsetnet.inference.collection.supervision import Limits, take_group
 from onsetnet.inference.collection.task import Outcome, Task
 from onsetnet.inference.collection.worker import Worker
 from onsetnet.io.outputs import Job
 from onsetnet.models.catalogue import find_model
 
 LOCAL = "local"
+# About a batch for a GPU, and seconds of work for a decoding core.
+_DECODED_TOGETHER = Limits(files=512, size=64 << 20)
+_SENT_VARIABLES = ("ONSETNET_PLUGINS",)
 
 
-class _Actor:
-    """Holds one model, in a supervised process: a file that kills it is not retried for ever."""
+@dataclasses.dataclass(frozen=True)
+class _Stage:
+    """A class of :mod:`actors`, and what each of ``count`` of them asks of a node."""
 
-    def __init__(
-        self, task: Task, model: tuple[str, bytes], device: str, cores: int, timeout: float
-    ) -> None:
-        self.folder = tempfile.TemporaryDirectory(prefix="onsetnet-")
-        path = Path(self.folder.name, model[0])
-        path.write_bytes(model[1])
-        self.pool = Pool(dataclasses.replace(task, model=str(path)), device, cores, timeout)
+    actor: type
+    arguments: tuple[Any, ...]
+    count: int
+    gpu: bool
 
-    def __call__(self, row: dict[str, Any]) -> dict[str, Any]:
-        return {"outcomes": pickle.dumps(list(self.pool.run(pickle.loads(row["jobs"]))))}
+
+class _Stream:
+    """Runs the stages. Ray Data must run inside the cluster, so for a client this is an actor."""
+
+    def __init__(self, groups: list[list[Job]], stages: list[_Stage]) -> None:
+        from ray import data
+
+        logging.getLogger("ray.data").setLevel(logging.ERROR)
+        context = data.DataContext.get_current()
+        context.enable_progress_bars = context.print_on_execution_start = False
+        rows = [{"pickle": pickle.dumps(group)} for group in groups]
+        dataset = data.from_items(rows, override_num_blocks=min(len(rows), 10_000))
+        for stage in stages:
+            dataset = dataset.map_batches(
+                stage.actor,
+                batch_size=None,
+                batch_format="pyarrow",
+                fn_constructor_args=stage.arguments,
+                compute=data.ActorPoolStrategy(size=stage.count),
+                # With no core, it fits every node that has a GPU.
+                num_cpus=int(not stage.gpu),
+                num_gpus=int(stage.gpu),
+            )
+        self.tables = iter(dataset.iter_batches(batch_size=None, batch_format="pyarrow"))
+
+    def take(self) -> list[Any] | None:
+        """The next results, or None at the end."""
+        from onsetnet.inference.collection.actors import from_table
+
+        table = next(self.tables, None)
+        return None if table is None else from_table(table)
 
 
 class Cluster:
     """Runs jobs on Ray actors. The model travels with them, and results come back here.
 
     Args:
-        actors: The most actors. Default: one for each GPU, or with none, for each core.
+        cores: The most cores, and the most GPUs, to use. Default: all of the cluster's.
     """
 
     def __init__(
-        self, task: Task, address: str, device: str, actors: int | None, timeout: float
+        self,
+        task: Task,
+        address: str,
+        device: str,
+        cores: int | None,
+        timeout: float,
+        factory: WorkerFactory = make_worker,
     ) -> None:
         if device not in ("auto", "cpu", "cuda"):
             raise UsageError("with --ray the device is auto, cpu or cuda; Ray hands out the GPUs")
-        Worker(task, "cpu", 0, identify=False)  # A wrong setting fails here, not in every actor.
-        self.task, self.timeout = task, timeout
+        # A wrong setting fails here, not in every actor.
+        self.worker = Worker(task, "cpu", 0, identify=False)
+        self.task, self.timeout, self.factory = task, timeout, factory
+        self.is_client = address.startswith("ray://") or (
+            address == "auto" and os.environ.get("RAY_ADDRESS", "").startswith("ray://")
+        )
         self.ray = _connect(address)
-        resources = self.ray.cluster_resources()
-        cores, gpus = int(resources.get("CPU", 1)), int(resources.get("GPU", 0))
+        nodes = [node["Resources"] for node in self.ray.nodes() if node["Alive"]]
+        found, gpus = (sum(int(node.get(kind, 0)) for node in nodes) for kind in ("CPU", "GPU"))
         if device == "cuda" and not gpus:
             self.close()
             raise UsageError("device 'cuda' is not available: the Ray cluster has no GPU")
-        self.device = "cuda" if gpus and device != "cpu" else "cpu"
-        self.actors = actors or (gpus if self.device == "cuda" else cores)
-        self.cores_each = max(1, min(cores // gpus, 8)) if self.device == "cuda" else 1
+        self.gpus = 0 if device == "cpu" else min(gpus, cores or gpus)
+        self.cores = cores or max(1, found - self.gpus)
 
     def close(self) -> None:
         self.ray.shutdown()
@@ -65,33 +106,68 @@ class Cluster:
     def run(self, jobs: Iterator[Job]) -> Iterator[Outcome]:
         """One outcome for each job, in the order that they finish."""
         given: dict[str, Job] = {}
-        rows = []
-        while group := take_group(jobs, self.device):
+        groups = []
+        while group := take_group(jobs, _DECODED_TOGETHER if self.gpus else group_limits("cpu")):
             given.update((job.name, job) for job in group)
             # Actors have another working directory.
-            rows.append({"jobs": pickle.dumps([Job(j.path.absolute(), j.name) for j in group])})
-        if not rows:
+            groups.append([Job(job.path.absolute(), job.name) for job in group])
+        if not groups:
             return
-        data = self.ray.data
-        context = data.DataContext.get_current()
-        context.enable_progress_bars = context.print_on_execution_start = False
-        model = (find_model(self.task.model).name, self.task.model_bytes())
-        results = data.from_items(rows, override_num_blocks=min(len(rows), 10_000)).map(
-            _Actor,
-            fn_constructor_args=(self.task, model, self.device, self.cores_each, self.timeout),
-            compute=data.ActorPoolStrategy(min_size=1, max_size=min(self.actors, len(rows))),
-            num_cpus=self.cores_each,
-            num_gpus=int(self.device == "cuda"),
-        )
         try:
-            for batch in results.iter_batches(batch_size=None, batch_format="pyarrow"):
-                for outcomes in batch["outcomes"].to_pylist():
-                    for outcome in pickle.loads(outcomes):
-                        yield dataclasses.replace(outcome, job=given.pop(outcome.job.name))
-        except self.ray.exceptions.RayError as error:
+            for outcome in self._joined(self._results(groups)):
+                if outcome.job.name in given:  # Work that Ray repeats may come twice.
+                    yield dataclasses.replace(outcome, job=given.pop(outcome.job.name))
+        except (self.ray.exceptions.RayError, ConnectionError) as error:
             raise OnsetnetError(
                 f"Ray gave up; --resume goes on from here: {first_line(error)}"
             ) from error
+        for job in given.values():
+            yield Outcome(job, f"{job.path}: Ray lost a part of it; --resume tries it again")
+
+    def _stages(self, groups: int) -> list[_Stage]:
+        from onsetnet.inference.collection import actors
+
+        task, cores = self.task, min(self.cores, groups)
+        environment = {name: os.environ[name] for name in _SENT_VARIABLES if name in os.environ}
+        name = find_model(task.model).name
+        setup = actors.Setup(task, name, task.model_bytes(), environment, self.factory)
+        if not self.gpus:
+            return [_Stage(actors.Detecting, (setup, "cpu", self.timeout), cores, gpu=False)]
+        if task.from_activations:
+            count = min(self.gpus, groups)
+            return [_Stage(actors.Detecting, (setup, "cuda", self.timeout), count, gpu=True)]
+        decoding = (self.worker.reader, actors.PARCEL_SAMPLES, self.timeout)
+        return [
+            _Stage(actors.Decoding, decoding, cores, gpu=False),
+            _Stage(actors.Computing, (setup,), min(self.gpus, groups), gpu=True),
+        ]
+
+    def _results(self, groups: list[list[Job]]) -> Iterator[Outcome | Part | Read]:
+        stages = self._stages(len(groups))
+        if self.is_client:
+            actor = self.ray.remote(num_cpus=0)(_Stream).remote(groups, stages)
+            batches = iter(lambda: self.ray.get(actor.take.remote()), None)
+        else:
+            batches = iter(_Stream(groups, stages).take, None)
+        return (result for batch in batches for result in batch)
+
+    def _joined(self, results: Iterable[Outcome | Part | Read]) -> Iterator[Outcome]:
+        """Finish here the long files, whose parts come from several actors in any order."""
+        parts: dict[str, dict[int, Part]] = defaultdict(dict)
+        ends: dict[str, Read] = {}
+        for result in results:
+            if isinstance(result, Outcome):
+                parts.pop(result.job.name, None)
+                yield result
+                continue
+            if isinstance(result, Part):
+                name = result.index
+                parts[name][result.position] = result
+            else:
+                name = result.job.name
+                ends[name] = result
+            if name in ends and ends[name].follows(parts[name]):
+                yield from self.worker.compute([*parts.pop(name).values(), ends.pop(name)])
 
 
 def _connect(address: str) -> Any:
@@ -101,7 +177,6 @@ def _connect(address: str) -> Any:
         os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"
     ray = import_extra("ray", "ray")
     import_extra("ray.data", "ray")
-    logging.getLogger("ray.data").setLevel(logging.ERROR)
     quiet = {"logging_level": logging.ERROR, "log_to_driver": False}
     try:
         if address != LOCAL:

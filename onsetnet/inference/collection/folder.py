@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import itertools
 import os
 import shutil
 from collections.abc import Iterator
@@ -10,7 +11,8 @@ from typing import Any
 
 from onsetnet.errors import OutputError, import_extra
 from onsetnet.inference.collection import tables
-from onsetnet.inference.collection.ledger import Ledger
+from onsetnet.inference.collection.ledger import Ledger, OtherLedgers
+from onsetnet.inference.collection.shards import Shard
 from onsetnet.inference.collection.task import (
     TABLE_FORMATS,
     Outcome,
@@ -32,21 +34,22 @@ _NAME_FAULTS = (errno.ENAMETOOLONG, errno.EISDIR, errno.ENOTDIR, errno.EEXIST, e
 class OutputFolder:
     """Writes results atomically, and knows which are complete.
 
-    Args:
-        label: Sets apart the table, report and ledger of one shard, as in ``-0-of-8``.
+    Each shard has a table, report and ledger of its own.
     """
 
-    def __init__(self, path: Path, task: Task, label: str = "", report: Path | None = None) -> None:
+    def __init__(self, path: Path, task: Task, shard: Shard, report: Path | None = None) -> None:
+        label = shard.label
         if task.format == "parquet":
             import_extra("pyarrow", "parquet")
         self.path, self.task = path, task
         self.fingerprint = task.fingerprint()
         self.table = path / f"onsets{label}.{task.format}" if task.format in TABLE_FORMATS else None
         self.report = report or path / STATE_FOLDER / f"report{label}.jsonl"
-        self.ledger = Ledger(path / STATE_FOLDER / f"ledger{label}.sqlite")
+        self.ledger = Ledger(path / STATE_FOLDER / shard.ledger_name)
         # Unfinished files wait here, where the next run can sweep away what a kill left behind.
         self.staging = path / STATE_FOLDER / f"staging{label}"
         shutil.rmtree(self.staging, ignore_errors=True)
+        self.others = OtherLedgers(path / STATE_FOLDER, shard, self.staging)
         try:
             write_atomically(self.report, b"")
         except OutputError:
@@ -55,16 +58,16 @@ class OutputFolder:
 
     def reuse(self, job: Job) -> bool:
         """Keep the job's result if it is whole, and from the same audio, model and settings."""
-        row = self.ledger.find(job.name)
-        if row is None or row["status"] == "failed" or row["task"] != self.fingerprint:
-            return False
-        stamp = file_stamp(job.path)
-        if stamp != row["stamp"] and file_checksum(job.path) != row["checksum"]:
-            return False
-        if any(file_checksum(path) != row[column] for column, path in self._files(job).items()):
-            return False
-        self.ledger.record(job.name, job.path, status="skipped", stamp=stamp)
-        return True
+        for row in itertools.chain([self.ledger.find(job.name)], self.others.find(job.name)):
+            if row is None or row["status"] == "failed" or row["task"] != self.fingerprint:
+                continue
+            stamp = file_stamp(job.path)
+            if not stamp or (stamp != row["stamp"] and file_checksum(job.path) != row["checksum"]):
+                continue
+            if all(file_checksum(path) == row[column] for column, path in self._files(job).items()):
+                self.ledger.keep(row, job.path, stamp)
+                return True
+        return False
 
     def store(self, outcome: Outcome) -> str | None:
         """Write an outcome and record it. Returns the reason if the file has no result."""

@@ -2,12 +2,14 @@
 
 import contextlib
 import os
+import shutil
 import sqlite3
 import time
 from collections.abc import Iterator
 from pathlib import Path
 
 from onsetnet.errors import OutputError, UsageError, first_line
+from onsetnet.inference.collection.shards import Shard
 
 LEDGER_VERSION = 1
 _COMMIT_SECONDS = 1.0
@@ -44,9 +46,14 @@ class Ledger:
 
     def find(self, name: str) -> sqlite3.Row | None:
         with self._as_output_error():
-            query = "SELECT * FROM files WHERE name = ?"
-            row: sqlite3.Row | None = self._database.execute(query, [os.fsencode(name)]).fetchone()
-        return row
+            return _find(self._database, name)
+
+    def keep(self, row: sqlite3.Row, path: Path, stamp: str) -> None:
+        """Take a row of any ledger into this run, as a file that was skipped."""
+        columns = {key: row[key] for key in row.keys() if key not in ("name", "path", "run")}  # noqa: SIM118
+        self.record(
+            os.fsdecode(row["name"]), path, **columns | {"status": "skipped", "stamp": stamp}
+        )
 
     def record(self, name: str, path: Path, **columns: object) -> None:
         """Set columns of a row, and mark it as part of this run."""
@@ -85,3 +92,49 @@ class Ledger:
             elif "malformed" in cause or "not a database" in cause:
                 cause = f"{self.path.name} is damaged; delete it to start afresh"
             raise OutputError(f"{self.path.parent.parent}: cannot write: {cause}") from error
+
+
+class OtherLedgers:
+    """What runs with another number of shards have recorded in a folder.
+
+    Many shards read these at once, perhaps on a network file system, so none takes a lock. One
+    that cannot be read only means that its files are done again.
+    """
+
+    def __init__(self, folder: Path, shard: Shard, scratch: Path) -> None:
+        self.folder, self.scratch = folder, scratch
+        self.counts = sorted(Shard.counts_in(folder) - {shard.count})
+
+    def find(self, name: str) -> Iterator[sqlite3.Row]:
+        """The rows for ``name``, from the shard of each other run that would hold it."""
+        for count in self.counts:
+            row = None
+            path = self.folder / Shard.holding(name, count).ledger_name
+            with (
+                contextlib.suppress(sqlite3.Error, OSError),
+                contextlib.closing(self._open(path)) as database,
+            ):
+                database.row_factory = sqlite3.Row
+                if database.execute("PRAGMA user_version").fetchone()[0] <= LEDGER_VERSION:
+                    row = _find(database, name)
+            if row is not None:
+                yield row
+
+    def _open(self, path: Path) -> sqlite3.Connection:
+        copy = self.scratch / path.name
+        if not copy.exists() and Path(f"{path}-wal").exists():
+            # A killed run leaves its last rows in the log, and reading that takes writing.
+            self.scratch.mkdir(exist_ok=True)
+            for ending in ("", "-wal"):
+                shutil.copyfile(f"{path}{ending}", f"{copy}{ending}")
+            with contextlib.closing(sqlite3.connect(copy)) as database:
+                database.execute("PRAGMA locking_mode=EXCLUSIVE")
+                database.execute("PRAGMA wal_checkpoint")
+        address = (copy if copy.exists() else path).absolute().as_uri()
+        return sqlite3.connect(f"{address}?mode=ro&immutable=1", uri=True)
+
+
+def _find(database: sqlite3.Connection, name: str) -> sqlite3.Row | None:
+    query = "SELECT * FROM files WHERE name = ?"
+    row: sqlite3.Row | None = database.execute(query, [os.fsencode(name)]).fetchone()
+    return row

@@ -2,46 +2,27 @@
 
 import contextlib
 import json
+import math
 import os
-import re
 import sys
-import zlib
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TextIO
 
 from onsetnet.errors import InputError, OutputError, UsageError, first_line
 from onsetnet.inference.collection.folder import OutputFolder
-from onsetnet.inference.collection.pool import Pool, take_group, usable_cores
+from onsetnet.inference.collection.pool import Pool, group_limits, usable_cores
+from onsetnet.inference.collection.shards import Shard
+from onsetnet.inference.collection.supervision import take_group
 from onsetnet.inference.collection.tables import table_row
-from onsetnet.inference.collection.task import TABLE_FORMATS, Outcome, Task
+from onsetnet.inference.collection.task import STANDARD_INPUT, TABLE_FORMATS, Outcome, Task
 from onsetnet.io.activations import ACTIVATION_SUFFIX
 from onsetnet.io.discovery import AUDIO_SUFFIXES
 from onsetnet.io.formats import check_format
-from onsetnet.io.outputs import Job, plan_jobs
+from onsetnet.io.outputs import Job, check_file_name, check_folder_name, plan_jobs
 
-
-@dataclass(frozen=True)
-class Shard:
-    """One of ``count`` parts of a collection. A file's part depends on its name alone."""
-
-    index: int = 0
-    count: int = 1
-
-    @classmethod
-    def parse(cls, text: str) -> "Shard":
-        found = re.fullmatch(r"(\d+)/(\d+)", text)
-        if not found or int(found[1]) >= int(found[2]):
-            raise UsageError(f"--shard takes I/N with I from 0 to N-1, as in 0/8, not '{text}'")
-        return cls(int(found[1]), int(found[2]))
-
-    @property
-    def label(self) -> str:
-        return f"-{self.index}-of-{self.count}" if self.count > 1 else ""
-
-    def holds(self, name: str) -> bool:
-        return zlib.crc32(os.fsencode(name)) % self.count == self.index
+_REPORT_SUFFIXES = (".jsonl", ".ndjson", ".json", ".txt", ".log")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,10 +31,11 @@ class Collection:
 
     inputs: Sequence[Path]
     task: Task
+    standard_input: bool = False
     output: Path | None = None
     report: Path | None = None
     resume: bool = False
-    shard: Shard = Shard()
+    shard: Shard = field(default_factory=Shard)
     device: str = "auto"
     workers: int | None = None
     timeout: float = 300.0
@@ -61,14 +43,26 @@ class Collection:
 
     def __post_init__(self) -> None:
         task = self.task
-        if not self.inputs:
+        if self.standard_input:
+            self._check_standard_input()
+        elif not self.inputs:
             raise UsageError("name at least one file or folder, or give --list")
         if task.format not in TABLE_FORMATS:
             check_format(task.format, task.unit)
         elif task.unit != "seconds":
             raise UsageError(f"a {task.format} table is always in seconds")
-        if task.from_activations and (task.save_activations or task.controls.channel is not None):
-            raise UsageError("--save-activations and --channel need audio, not saved activations")
+        task.options.check(task.format)
+        if task.batch_seconds is not None and not 0 < task.batch_seconds < math.inf:
+            raise UsageError("--batch-seconds must be a positive number")
+        chooses = task.controls.channel is not None or task.controls.track is not None
+        if task.from_activations and (task.save_activations or chooses):
+            raise UsageError(
+                "--save-activations, --channel and --track need audio, not saved activations"
+            )
+        if self.output is not None:
+            check_folder_name(self.output, "choose the format with --format")
+        if self.report is not None:
+            check_file_name(self.report, _REPORT_SUFFIXES, "the report")
         needs_folder = {
             "--resume": self.resume,
             "--report": self.report,
@@ -82,12 +76,31 @@ class Collection:
             if given and self.output is None:
                 raise UsageError(f"{flag} needs an output folder; add -o DIR")
 
+    def _check_standard_input(self) -> None:
+        others = {
+            "other inputs": self.inputs,
+            "--resume": self.resume,
+            "--shard": self.shard.count > 1,
+            "--ray": self.ray,
+            "--from-activations": self.task.from_activations,
+        }
+        for other, given in others.items():
+            if given:
+                raise UsageError(f"- (standard input) cannot go with {other}")
+        if sys.stdin is None or sys.stdin.isatty():
+            raise UsageError("- reads audio from standard input, but nothing is piped in")
+
     @property
     def single(self) -> bool:
+        if self.standard_input:
+            return True
         return len(self.inputs) == 1 and not os.path.isdir(self.inputs[0])  # noqa: PTH112
 
     def jobs(self) -> Iterator[Job | InputError]:
         """The files of this shard, and the folders that give none."""
+        if self.standard_input:
+            yield STANDARD_INPUT
+            return
         suffixes = [ACTIVATION_SUFFIX] if self.task.from_activations else AUDIO_SUFFIXES
         for job in plan_jobs(self.inputs, suffixes):
             if isinstance(job, InputError) or self.shard.holds(job.name):
@@ -101,7 +114,7 @@ class Collection:
             stack.enter_context(contextlib.redirect_stdout(sys.stderr))
             folder = None
             if self.output is not None:
-                folder = OutputFolder(self.output, self.task, self.shard.label, self.report)
+                folder = OutputFolder(self.output, self.task, self.shard, self.report)
                 stack.callback(folder.close)
             executor = stack.enter_context(contextlib.closing(self._executor()))
 
@@ -128,7 +141,8 @@ class Collection:
             from onsetnet.inference.collection.cluster import Cluster
 
             return Cluster(self.task, self.ray, self.device, self.workers, self.timeout)
-        if self.workers == 0 or (self.single and self.workers is None and self.output is None):
+        printed = self.single and self.workers is None and self.output is None
+        if self.workers == 0 or printed or self.standard_input:
             return _ThisProcess(self.task, self.device, self.output is not None)
         return Pool(self.task, self.device, self.workers or usable_cores(), self.timeout)
 
@@ -160,7 +174,7 @@ class _ThisProcess:
         self.worker = Worker(task, device.split(",")[0], None, identify)
 
     def run(self, jobs: Iterator[Job]) -> Iterator[Outcome]:
-        while group := take_group(jobs, self.worker.detector.device.type):
+        while group := take_group(jobs, group_limits(self.worker.detector.device.type)):
             yield from self.worker.run(group)
 
     def close(self) -> None:

@@ -15,8 +15,10 @@ _ROW_GROUP = 2048
 
 
 def table_row(path: str, name: str, content: bytes) -> dict[str, Any]:
-    """A file's row: path, name, duration, times and strengths."""
-    return {"version": TABLE_VERSION, "path": path, "name": name, **json.loads(content)}
+    """A file's row: path, name, duration, times, strengths and loudness."""
+    row = {"version": TABLE_VERSION, "path": path, "name": name, **json.loads(content)}
+    row.setdefault("loudness", None)  # The first release measured none.
+    return row
 
 
 def write_json_lines(path: Path, rows: Iterable[dict[str, Any]], staging: Path) -> None:
@@ -37,6 +39,7 @@ def write_parquet(path: Path, rows: Iterable[dict[str, Any]], staging: Path) -> 
             "duration": arrow.float64(),
             "times": arrow.list_(arrow.float64()),
             "strengths": arrow.list_(arrow.float32()),
+            "loudness": arrow.list_(arrow.float32()),
         }
     )
     # Parquet's strings must be Unicode, which a file's name need not be.

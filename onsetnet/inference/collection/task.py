@@ -3,21 +3,24 @@
 import dataclasses
 import hashlib
 import zlib
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from onsetnet import __version__
 from onsetnet.errors import UsageError, first_line
 from onsetnet.inference.controls import Controls
+from onsetnet.io.formats import FormatOptions
 from onsetnet.io.outputs import Job
 from onsetnet.models.catalogue import DEFAULT_MODEL, find_model
 
 TABLE_FORMATS = ("jsonl", "parquet")
+STANDARD_INPUT = Job(Path("-"), "stdin")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Task:
-    """Everything that decides what a file's result is."""
+    """Everything that decides what a file's result is, and the size of a batch."""
 
     model: str = DEFAULT_MODEL
     decoder: str | None = None
@@ -30,6 +33,8 @@ class Task:
     unit: str = "seconds"
     save_activations: bool = False
     from_activations: bool = False
+    options: FormatOptions = field(default_factory=FormatOptions, repr=False)
+    batch_seconds: float | None = field(default=None, repr=False)
 
     def model_bytes(self) -> bytes:
         path = find_model(self.model)
@@ -40,8 +45,12 @@ class Task:
 
     def fingerprint(self) -> str:
         """Changes with the model's content, any setting, or the version of onsetnet."""
-        settings = repr((__version__, dataclasses.replace(self, model=""))).encode()
-        return hashlib.sha256(self.model_bytes() + settings).hexdigest()[:32]
+        # Settings that version 1 of the ledger lacked count only where they are given.
+        settings = repr((__version__, dataclasses.replace(self, model="")))
+        settings = settings.replace("Controls(track=None, ", "Controls(")
+        if self.options != FormatOptions():
+            settings += repr(self.options)
+        return hashlib.sha256(self.model_bytes() + settings.encode()).hexdigest()[:32]
 
 
 @dataclass(frozen=True)
@@ -72,7 +81,7 @@ def file_stamp(path: Path) -> str:
     return f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns} {status.st_ino}"
 
 
-def file_checksum(path: Path) -> str:
+def file_checksum(path: Path, on_block: Callable[[], None] = lambda: None) -> str:
     """The :func:`checksum` of a file's content. Empty if it cannot be read."""
     size = crc = 0
     try:
@@ -81,6 +90,7 @@ def file_checksum(path: Path) -> str:
         with path.open("rb") as file:
             while block := file.read(1 << 18):
                 size, crc = size + len(block), zlib.crc32(block, crc)
+                on_block()
     except OSError:
         return ""
     return f"{size} {crc}"

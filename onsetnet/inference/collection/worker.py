@@ -1,23 +1,31 @@
 """Doing a task for a group of files, in this process."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 from onsetnet.errors import InputError
-from onsetnet.inference.collection.task import (
-    TABLE_FORMATS,
-    Outcome,
-    Task,
-    file_checksum,
-    file_stamp,
-)
+from onsetnet.inference.batching import Message, Part
+from onsetnet.inference.collection.feed import Read, identity_of, read_job
+from onsetnet.inference.collection.task import TABLE_FORMATS, Outcome, Task
 from onsetnet.inference.detector import Detector
+from onsetnet.inference.reading import Piece, read_ahead
 from onsetnet.inference.tracing import decode_traces
 from onsetnet.io.activations import Trace, activation_bytes, read_activation
 from onsetnet.io.formats import format_result
 from onsetnet.io.outputs import Job
 from onsetnet.io.results import Analysis
 from onsetnet.models.pipeline import OnsetModel
+
+# How many results may wait to be formatted and sent before the device does.
+_WAITING_RESULTS = 2048
+
+
+class _Result(NamedTuple):
+    job: Job
+    identity: tuple[str, str]
+    analysis: Analysis | InputError
+    trace: Trace | None = None
 
 
 class Worker:
@@ -26,11 +34,15 @@ class Worker:
     Args:
         threads: How many threads decode audio.
         identify: Whether outcomes identify their input, for a later ``--resume``.
+
+    Attributes:
+        on_progress: Called for each block that is read, so that a hang can be told from slow work.
     """
 
     def __init__(self, task: Task, device: str, threads: int | None, identify: bool) -> None:
         self.task = task
         self.identify = identify
+        self.on_progress: Callable[[], None] = lambda: None
         self.detector = Detector(
             task.model,
             decoder=task.decoder,
@@ -41,76 +53,94 @@ class Worker:
             half=task.half,
             device=device,
             workers=threads,
+            batch_seconds=task.batch_seconds,
         )
-        self.detector.tracer.with_power |= task.save_activations
+        self.reader = self.detector.tracer.reader
         self._saved_models: dict[str, OnsetModel] = {}
 
     def run(self, jobs: Sequence[Job]) -> Iterator[Outcome]:
         """One outcome for each job, in the order that they finish."""
-        # Taken first, so that a file which changes while it is read is done again.
-        identities = [
-            (file_stamp(job.path), file_checksum(job.path)) if self.identify else ("", "")
-            for job in jobs
-        ]
-        results = self._from_saved(jobs) if self.task.from_activations else self._from_audio(jobs)
-        for index, analysis, activation in results:
-            job = jobs[index]
-            if isinstance(analysis, InputError):
-                yield Outcome(job, str(analysis))
-            else:
-                content, count = self._content(job, analysis), len(analysis.times)
-                yield Outcome(
-                    job, None, analysis.duration, count, content, activation, *identities[index]
-                )
+        if self.task.from_activations:
+            return map(self._outcome, self._from_saved(jobs))
+        streams = (read_job(self.reader, job, self.identify, self.on_progress) for job in jobs)
+        return self.compute(read_ahead(streams, self.detector.tracer.batcher.workers))
 
-    def _from_audio(
-        self, jobs: Sequence[Job]
-    ) -> Iterator[tuple[int, Analysis | InputError, bytes | None]]:
-        detector, save = self.detector, self.task.save_activations
-        for results in detector.tracer.run([job.path for job in jobs], None):
-            traces = {index: item for index, item in results.items() if isinstance(item, Trace)}
-            yield from ((i, e, None) for i, e in results.items() if isinstance(e, InputError))
+    def compute(
+        self, messages: Iterable[Piece | Part | Read | None], aside: bool = False
+    ) -> Iterator[Outcome]:
+        """As :meth:`run`, for jobs that are read elsewhere.
+
+        Args:
+            aside: Drive the device from another thread, while this one formats the results.
+        """
+        results = read_ahead([self._from_audio(messages)], int(aside), _WAITING_RESULTS)
+        return map(self._outcome, results)
+
+    def _from_audio(self, messages: Iterable[Piece | Part | Read | None]) -> Iterator[_Result]:
+        detector = self.detector
+        ended: dict[str, tuple[Job, tuple[str, str]]] = {}
+
+        def noted(message: Piece | Part | Read | None) -> Message:
+            if not isinstance(message, Read):
+                return message
+            ended[message.job.name] = message.job, (message.stamp, message.checksum)
+            return message.recording
+
+        for results in detector.tracer.trace(map(noted, messages)):
+            traces = {name: item for name, item in results.items() if isinstance(item, Trace)}
+            for name, error in results.items():
+                if isinstance(error, InputError):
+                    yield _Result(*ended.pop(name), error)
             analyses = decode_traces(
                 detector.model, list(traces.values()), detector.controls, detector.device
             )
-            for (index, trace), analysis in zip(traces.items(), analyses, strict=True):
-                yield (
-                    index,
-                    analysis,
-                    activation_bytes(trace, detector.model.recipe) if save else None,
-                )
+            for (name, trace), analysis in zip(traces.items(), analyses, strict=True):
+                yield _Result(*ended.pop(name), analysis, trace)
 
-    def _from_saved(self, jobs: Sequence[Job]) -> Iterator[tuple[int, Analysis | InputError, None]]:
+    def _from_saved(self, jobs: Sequence[Job]) -> Iterator[_Result]:
         task, device = self.task, self.detector.device
-        groups: dict[str, dict[int, Trace]] = {}
-        for index, job in enumerate(jobs):
-            self.detector.tracer.on_progress()
+        groups: dict[str, list[tuple[Job, tuple[str, str], Trace]]] = {}
+        for job in jobs:
+            self.on_progress()
+            identity = identity_of(job, self.on_progress) if self.identify else ("", "")
             try:
                 trace, recipe = read_activation(job.path)
             except InputError as error:
-                yield index, error, None
+                yield _Result(job, identity, error)
                 continue
             key = recipe.model_dump_json()
             if key not in self._saved_models:
                 model = OnsetModel(recipe.with_overrides(task.overrides)).to(device)
                 model.set_decoder(task.decoder, threshold=task.threshold, alpha=task.alpha)
                 self._saved_models[key] = model
-            groups.setdefault(key, {})[index] = trace
-        for key, traces in groups.items():
-            model = self._saved_models[key]
-            analyses = decode_traces(model, list(traces.values()), task.controls, device)
-            yield from (
-                (index, analysis, None) for index, analysis in zip(traces, analyses, strict=True)
-            )
+            groups.setdefault(key, []).append((job, identity, trace))
+        for key, group in groups.items():
+            traces = [trace for _, _, trace in group]
+            analyses = decode_traces(self._saved_models[key], traces, task.controls, device)
+            for (job, identity, _), analysis in zip(group, analyses, strict=True):
+                yield _Result(job, identity, analysis)
+
+    def _outcome(self, result: _Result) -> Outcome:
+        job, identity, analysis, trace = result
+        if isinstance(analysis, InputError):
+            return Outcome(job, str(analysis))
+        activation = None
+        if self.task.save_activations and trace is not None:
+            activation = activation_bytes(trace, self.detector.model.recipe)
+        content, count = self._content(job, analysis), len(analysis.times)
+        return Outcome(job, None, analysis.duration, count, content, activation, *identity)
 
     def _content(self, job: Job, analysis: Analysis) -> bytes:
-        if self.task.format not in TABLE_FORMATS:
+        task = self.task
+        if task.format not in TABLE_FORMATS:
             return format_result(
-                analysis, format=self.task.format, unit=self.task.unit, source=str(job.path)
+                analysis, format=task.format, unit=task.unit, source=job.path, options=task.options
             )
+        loudness = analysis.loudness
         row = {
             "duration": round(analysis.duration, 4),
             "times": analysis.times.round(4).tolist(),
             "strengths": analysis.strengths.astype(float).round(3).tolist(),
+            "loudness": None if loudness is None else loudness.astype(float).round(1).tolist(),
         }
         return json.dumps(row).encode()
