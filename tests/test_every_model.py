@@ -1,5 +1,6 @@
 """What holds for every shipped model."""
 
+import contextlib
 import copy
 import functools
 
@@ -7,6 +8,7 @@ import numpy as np
 import pytest
 import torch
 from torch._subclasses.fake_tensor import FakeTensorMode
+from torch.overrides import TorchFunctionMode
 
 from onsetnet import Detector, UsageError
 from onsetnet.core.frames import frame_counts
@@ -14,11 +16,21 @@ from onsetnet.core.registry import stage_kinds
 from onsetnet.inference import tracing
 from onsetnet.inference.export import export_torchscript
 from onsetnet.io.audio import read_mono
-from onsetnet.models.catalogue import model_names
+from onsetnet.models.catalogue import find_recipe, model_names
 from onsetnet.models.files import load_model
+from onsetnet.models.recipe import read_recipe
 from tests.signals import RATE, clicks, noise, plucks
+from tests.stand_in import stand_in_device
 
 every_model = pytest.mark.parametrize("name", model_names())
+either_device = pytest.mark.parametrize(
+    "device",
+    [
+        pytest.param(stand_in_device, id="stand-in"),
+        pytest.param(lambda: contextlib.nullcontext("cuda"), id="cuda", marks=pytest.mark.cuda),
+    ],
+)
+NETWORKS = [name for name in model_names() if read_recipe(find_recipe(name)).training]
 TIMES = np.array([0.31, 0.803, 1.296, 1.809, 2.302])
 MUSIC = plucks(TIMES, 2.7) + clicks(TIMES, 2.7, level=0.3) + noise(2.7, level=1e-4)
 
@@ -126,17 +138,47 @@ def test_runs_on_fake_cuda_tensors(name):
     assert chosen.shape == activation.shape == (2, -(-model.sample_rate // model.hop))
 
 
-@pytest.mark.cuda
 @every_model
-def test_cuda_agrees_with_the_cpu(name):
-    found = Detector(name, device="cuda")(MUSIC, sample_rate=RATE)
-    np.testing.assert_allclose(found, detector(name)(MUSIC, sample_rate=RATE), atol=2e-3)
+@either_device
+def test_a_device_agrees_with_the_cpu(name, device):
+    with device() as chosen:
+        found = Detector(name, device=chosen)(MUSIC, sample_rate=RATE)
+    np.testing.assert_allclose(found, music_analysis(name).times, atol=2e-3)
+
+
+@either_device
+@pytest.mark.parametrize("name", ["conv", "spectral-flux"])
+@pytest.mark.parametrize("decoder", stage_kinds("decoder"))
+def test_every_decoder_on_a_device_agrees_with_the_cpu(name, decoder, device):
+    expected = Detector(name, decoder=decoder, device="cpu").analyse(MUSIC, sample_rate=RATE)
+    with device() as chosen:
+        found = Detector(name, decoder=decoder, device=chosen).analyse(MUSIC, sample_rate=RATE)
+        assert (found.rhythm is None) == (expected.rhythm is None)
+    np.testing.assert_allclose(found.times, expected.times, atol=2e-3)
+
+
+class NoHalfTransforms(TorchFunctionMode):
+    """The CPU's autocast widens an FFT's input. A GPU's does not, and the result overflows."""
+
+    def __torch_function__(self, function, types, args=(), kwargs=None):
+        if "fft" in getattr(function, "__name__", ""):
+            assert args[0].dtype not in (torch.float16, torch.complex32)
+        return function(*args, **(kwargs or {}))
+
+
+@pytest.mark.parametrize("name", NETWORKS)
+@pytest.mark.parametrize("device", ["cpu", pytest.param("cuda", marks=pytest.mark.cuda)])
+def test_half_precision_gives_the_same_onsets(name, device):
+    half = Detector(name, half=True, device=device)
+    with NoHalfTransforms():
+        found = half(MUSIC, sample_rate=RATE)
+    np.testing.assert_allclose(found, music_analysis(name).times, atol=3e-3)
 
 
 @every_model
 @pytest.mark.parametrize("decoder", stage_kinds("decoder"))
 def test_every_decoder_follows_every_model(name, decoder):
-    activation = torch.from_numpy(music_activation(name))[None]
+    activation = torch.from_numpy(music_analysis(name).activation)[None]
     model = load_model(name)
     model.set_decoder(decoder)
     found = model.decode(activation, torch.tensor([activation.shape[1] * model.hop]))[0].numpy()
@@ -144,5 +186,5 @@ def test_every_decoder_follows_every_model(name, decoder):
 
 
 @functools.cache
-def music_activation(name):
-    return detector(name).analyse(MUSIC, sample_rate=RATE).activation
+def music_analysis(name):
+    return detector(name).analyse(MUSIC, sample_rate=RATE)

@@ -41,6 +41,8 @@ class TempoTrace(nn.Module):
 
     def forward(self, traces: Tensor) -> tuple[Tensor, Tensor]:
         """Map non-negative ``[..., time]``, padded with zeros, to tempo trace and entropy."""
+        if traces.element_size() < 4:
+            traces = traces.float()  # Sums of products overflow in half precision.
         lag, size, time = self.max_lag, self.fft_size, traces.shape[-1]
         spectra = torch.fft.rfft(F.pad(traces, (2 * lag, 3 * lag)).unfold(-1, 4 * lag, lag), size)
         autocorrelation = torch.fft.irfft(spectra * spectra.conj(), size)

@@ -13,8 +13,9 @@ Both functions take independent rows, such as files × templates:
   follows an onset in that section. Each section is ``section`` frames long.
 """
 
+import functools
 import importlib
-import importlib.util
+import logging
 from types import ModuleType
 
 import torch
@@ -22,6 +23,7 @@ from torch import Tensor
 
 from onsetnet.core.frames import valid_mask
 from onsetnet.decoders.rhythm import torch_kernels
+from onsetnet.errors import first_line
 
 
 def viterbi(
@@ -63,9 +65,27 @@ def kernels_for(tensor: Tensor) -> ModuleType:
     name = "torch"
     if type(tensor) is Tensor and tensor.is_cpu:
         name = "numba"
-    elif type(tensor) is Tensor and tensor.is_cuda and importlib.util.find_spec("triton"):
+    elif type(tensor) is Tensor and tensor.is_cuda and _triton_runs(tensor.device):
         name = "triton"
     return importlib.import_module(f"{__package__}.{name}_kernels")
+
+
+@functools.cache
+def _triton_runs(device: torch.device) -> bool:
+    """Try one frame: the first launch needs a C compiler, Python's headers and a recent GPU."""
+    ones = torch.ones(1, 1, 2, dtype=torch.float32, device=device)
+    try:
+        kernels = importlib.import_module(f"{__package__}.triton_kernels")
+        kernels.forward(ones[0], ones[0, 0, :1], ones, ones[0], 2)
+    except torch.OutOfMemoryError:
+        raise
+    except Exception as error:
+        logging.getLogger("onsetnet").warning(
+            "the rhythm decoder uses its slower torch kernels, since Triton cannot run: %s",
+            first_line(error),
+        )
+        return False
+    return True
 
 
 def _survival(intervals: Tensor) -> Tensor:
