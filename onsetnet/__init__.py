@@ -1,7 +1,7 @@
 """Find where notes begin in music.
 
-The names here are the public Python interface. Submodules are internal unless the manual lists
-them.
+The names here are the public Python interface. ``onsetnet.nn`` has parts for other models. Other
+submodules are internal unless the manual lists them.
 """
 
 import importlib
@@ -51,6 +51,8 @@ sys.meta_path.append(MovedModules())
 
 
 def __getattr__(name: str) -> Any:
+    if name == "nn":
+        return importlib.import_module("onsetnet.nn")
     if name not in _HOMES:
         raise AttributeError(f"module 'onsetnet' has no attribute '{name}'")
     return getattr(importlib.import_module(f"onsetnet.{_HOMES[name]}"), name)

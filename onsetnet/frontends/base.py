@@ -4,6 +4,7 @@ import torch
 from torch import Tensor, nn
 
 from onsetnet.core.frames import frame_count, valid_mask
+from onsetnet.errors import UsageError
 
 # Samples in one block of frames on the CPU, chosen so that a block's spectra stay in the cache.
 _BLOCK_SAMPLES = 1 << 18
@@ -23,6 +24,8 @@ class Frontend(nn.Module):
 
     def __init__(self, *, sample_rate: int, hop: int, span: int, planes: int, bins: int) -> None:
         super().__init__()
+        if min(sample_rate, hop, span) < 1:
+            raise UsageError("a front-end's sample rate, hop and window must be positive")
         self.sample_rate = sample_rate
         self.hop = hop
         self.frame_rate = sample_rate / hop
@@ -33,12 +36,37 @@ class Frontend(nn.Module):
         self.blocked = True
         self.block_frames = max(1, _BLOCK_SAMPLES // span)
 
-    def forward(self, waveforms: Tensor, lengths: Tensor) -> Tensor:
-        """Map ``[batch, samples]`` with ``[batch]`` lengths to ``[batch, planes, time, bins]``."""
+    def forward(self, waveforms: Tensor, lengths: Tensor | None = None) -> Tensor:
+        """Map ``[batch, samples]`` to ``[batch, planes, ceil(samples / hop), bins]``.
+
+        ``lengths``, of shape ``[batch]``, counts each row's real samples if some are padded.
+        """
+        if waveforms.dim() != 2:
+            raise ValueError("waveforms must have the shape [batch, samples]")
+        batch, samples = waveforms.shape
+        if lengths is None:
+            lengths = torch.full([batch], samples, device=waveforms.device)
+        if lengths.dim() != 1 or lengths.shape[0] != batch:
+            raise ValueError("lengths must have the shape [batch]")
+        if batch == 0 or samples == 0:
+            return waveforms.new_zeros(
+                [batch, self.planes, frame_count(samples, self.hop), self.bins]
+            )
+        lengths = lengths.to(waveforms.device).long().clamp(0, samples)
+        if not torch.jit.is_scripting():
+            kind = waveforms.device.type
+            if torch.amp.is_autocast_available(kind) and torch.is_autocast_enabled(kind):
+                # Powers span more than half precision can hold.
+                with torch.autocast(kind, enabled=False):
+                    return self.features(waveforms.float(), lengths)
+        return self.features(waveforms, lengths)
+
+    def features(self, waveforms: Tensor, lengths: Tensor) -> Tensor:
+        """The work of ``forward``, on input that has been checked."""
         return self.in_blocks(waveforms, lengths)
 
     def in_blocks(self, waveforms: Tensor, lengths: Tensor) -> Tensor:
-        """The work of ``forward``, apart so that an override can call it in TorchScript too."""
+        """The default ``features``, which an override cannot reach by ``super`` in TorchScript."""
         signal = self.extend(waveforms, lengths)
         if not self.blocked or not signal.is_cpu:
             return self.transform(signal)

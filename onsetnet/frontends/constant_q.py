@@ -9,11 +9,13 @@ from torch import Tensor
 from onsetnet.errors import UsageError
 from onsetnet.frontends.banded import BandedMatrix
 from onsetnet.frontends.base import Frontend
-from onsetnet.frontends.stft import Output, Taper, output_planes, taper_window
+from onsetnet.frontends.stft import Output, Taper, output_planes, plane_count, taper_window
 
 
 class ConstantQ(Frontend):
     """Geometrically spaced bins, each analysed over Q periods of its frequency (eq. 5).
+
+    Maps ``[batch, samples]`` to ``[batch, planes, time, bins]``.
 
     Q periods of a bass note would blur its onset, so no window is longer than ``window``.
     Below ``Q * sample_rate / window`` Hz the bandwidth is therefore constant. A window of even
@@ -44,7 +46,7 @@ class ConstantQ(Frontend):
         if not min_frequency <= max_frequency <= sample_rate / 2:
             raise UsageError("max_frequency must lie between min_frequency and sample_rate / 2")
         bins = math.floor(bins_per_octave * math.log2(max_frequency / min_frequency) + 1e-9) + 1
-        planes = 2 if output == "complex" else 1
+        planes = plane_count(output)
         super().__init__(sample_rate=sample_rate, hop=hop, span=window, planes=planes, bins=bins)
         self.output: str = output
 

@@ -51,11 +51,7 @@ class _Halver(nn.Module):
 
     def forward(self, signal: Tensor) -> Tensor:
         """Only whole blocks are filtered, so up to ``_STEP - 1`` last samples go unused."""
-        step = self.step
-        blocks = signal.unfold(1, step + self.taps - 1, step)
-        # In two parts, since blocks that overlap would have to be copied.
-        result = blocks[:, :, :step] @ self.matrix[:step]
-        return result.add_(blocks[:, :, step:] @ self.matrix[step:]).flatten(1)
+        return (signal.unfold(1, self.step + self.taps - 1, self.step) @ self.matrix).flatten(1)
 
 
 class _BandPowers(nn.Module):
@@ -78,6 +74,8 @@ class _BandPowers(nn.Module):
 
 class MultiResolutionMel(Frontend):
     """Natural logarithm of mel-band power, one plane for each window length.
+
+    Maps ``[batch, samples]`` to ``[batch, planes, time, bands]``.
 
     Each plane's Hann window is ``window_ratio`` times as long as that of the plane before. Long
     windows matter only where partials are close, so the sample rate falls by the same ratio, and
@@ -105,6 +103,8 @@ class MultiResolutionMel(Frontend):
         max_frequency: PositiveFloat = 10500.0,
         lookahead: PositiveInt | None = None,
     ) -> None:
+        if window_ratio not in (2, 4) or planes < 1:
+            raise UsageError("window_ratio must be 2 or 4, and planes at least 1")
         coarsest = window_ratio ** (planes - 1)
         if hop % coarsest or window % 2:
             raise UsageError(
@@ -142,7 +142,7 @@ class MultiResolutionMel(Frontend):
             self.resolutions.append(_BandPowers(window, hop // factor, offset, filters))
             self.native_bands.append(filters.shape[1])
 
-    def forward(self, waveforms: Tensor, lengths: Tensor) -> Tensor:
+    def features(self, waveforms: Tensor, lengths: Tensor) -> Tensor:
         if not torch.jit.is_scripting():  # noqa: SIM102 (TorchScript skips only a plain test)
             if fused.can_run(self, waveforms, lengths):
                 return fused.mel_powers(self, waveforms, lengths).log_().transpose(1, 2)

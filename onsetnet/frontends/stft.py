@@ -1,6 +1,6 @@
 """The short-time Fourier transform."""
 
-from typing import Literal
+from typing import Literal, get_args
 
 import torch
 from pydantic import PositiveInt
@@ -15,11 +15,20 @@ Output = Literal["magnitude", "log-magnitude", "complex"]
 
 def taper_window(taper: Taper, length: int, span: int) -> Tensor:
     """A window centred in ``span`` samples, scaled so that a sine's peak bin is its amplitude."""
+    if taper not in get_args(Taper):
+        raise UsageError(f"taper must be {' or '.join(get_args(Taper))}, not {taper!r}")
     phase = (torch.arange(span, dtype=torch.float64) - span // 2) / length
     level = 0.5 if taper == "hann" else 0.54
     window = level + (1 - level) * torch.cos(2 * torch.pi * phase)
     window = window * ((phase >= -0.5) & (phase < 0.5))
     return (2 * window / window.sum()).float()
+
+
+def plane_count(output: Output) -> int:
+    """How many planes ``output`` has."""
+    if output not in get_args(Output):
+        raise UsageError(f"output must be one of {', '.join(get_args(Output))}, not {output!r}")
+    return 2 if output == "complex" else 1
 
 
 def output_planes(parts: Tensor, output: str) -> Tensor:
@@ -28,12 +37,16 @@ def output_planes(parts: Tensor, output: str) -> Tensor:
         return parts.permute(0, 3, 1, 2)
     squares = parts.square()
     power = (squares[..., 0] + squares[..., 1])[:, None]
+    if power.requires_grad:
+        power = power.clamp(min=1e-30)  # The root's slope at 0 is infinite.
     # The floor of -120 dB keeps silence finite.
     return power.sqrt() if output == "magnitude" else 0.5 * (power + 1e-12).log()
 
 
 class Stft(Frontend):
     """Linearly spaced bins from 0 Hz to half the sample rate.
+
+    Maps ``[batch, samples]`` to ``[batch, planes, time, fft_size // 2 + 1]``.
 
     Args:
         window: The window's length in samples.
@@ -61,7 +74,7 @@ class Stft(Frontend):
         span = fft_size or window
         if span < window:
             raise UsageError(f"fft_size {span} is shorter than the window of {window} samples")
-        planes = 2 if output == "complex" else 1
+        planes = plane_count(output)
         super().__init__(
             sample_rate=sample_rate, hop=hop, span=span, planes=planes, bins=span // 2 + 1
         )
