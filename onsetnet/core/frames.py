@@ -3,6 +3,8 @@
 Frame ``i`` is centred on sample ``i * hop``. A signal has the frames whose centre lies inside it.
 """
 
+import math
+
 import torch
 import torch.nn.functional as F
 from torch import Tensor
@@ -28,10 +30,24 @@ def valid_mask(counts: Tensor, size: int) -> Tensor:
     return torch.arange(size, device=counts.device) < counts[:, None]
 
 
+def is_exporting() -> bool:
+    """Whether ``torch.export`` is tracing. It pays dearly for each operation and each new size."""
+    if torch.jit.is_scripting():
+        return False
+    return torch.compiler.is_exporting()
+
+
 def moving_max(values: Tensor, before: int, after: int) -> Tensor:
     """The maximum of ``values[b, t - before : t + after + 1]``, in log(width) passes."""
     width = before + after + 1
     result = F.pad(values, (before, after), value=float("-inf"))
+    if is_exporting():
+        # Two pools of about √width places each.
+        step = int(math.sqrt(width))
+        result = F.max_pool2d(result[:, None, None], (1, step + width % step), 1)
+        if width >= 2 * step:
+            result = F.max_pool2d(result, (1, width // step), 1, 0, (1, step))
+        return result[:, 0, 0]
     covered = 1
     while covered < width:
         step = min(covered, width - covered)
@@ -44,5 +60,9 @@ def moving_mean(values: Tensor, frames: Tensor, before: int, after: int) -> Tens
     """The mean of ``values[b, t - before : t + after + 1]`` over the frames inside the file."""
     valid = valid_mask(frames, values.shape[1])
     both = torch.stack([values.masked_fill(~valid, 0.0), valid.to(values.dtype)])
-    sums = F.pad(both, (before, after)).unfold(2, before + after + 1, 1).sum(3)
+    both, width = F.pad(both, (before, after)), before + after + 1
+    if is_exporting():  # ONNX would copy each window.
+        sums = F.avg_pool2d(both[:, :, None], (1, width), 1)[:, :, 0] * width
+    else:
+        sums = both.unfold(2, width, 1).sum(3)
     return sums[0] / sums[1].clamp(min=1.0)

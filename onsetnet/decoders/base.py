@@ -11,7 +11,12 @@ class Decoder(nn.Module):
     """Chooses onsets from a whole file's activation.
 
     A subclass is built as ``Subclass(frame_rate, **options)``, with durations in seconds.
+
+    Attributes:
+        sequential: Whether it loops over the frames, which of the exports only TorchScript can.
     """
+
+    sequential = False
 
     def forward(self, activation: Tensor, frames: Tensor) -> tuple[Tensor, Tensor]:
         """Decode ``[batch, time]``, whose row ``b`` has ``frames[b]`` real frames and then zeros.

@@ -7,7 +7,7 @@ import torch.nn.functional as F
 from pydantic import NonNegativeFloat, PositiveFloat
 from torch import Tensor
 
-from onsetnet.core.frames import valid_mask
+from onsetnet.core.frames import is_exporting, valid_mask
 from onsetnet.decoders.base import Decoder
 
 
@@ -41,7 +41,10 @@ class Centroid(Decoder):
 
         # Eq. 14, with time counted from each peak's first frame so that float32 is enough.
         index = torch.arange(activation.shape[1], device=activation.device)
-        first = (index * (inside & ~F.pad(inside, (1, 0))[:, :-1])).cummax(1).values
+        starts = (inside & ~F.pad(inside, (1, 0))[:, :-1]).long()
+        # Not cummax, which ONNX lacks.
+        peak = (starts.cumsum(1) - 1).clamp(min=0)
+        first = torch.zeros_like(starts).scatter_add(1, peak, index * starts).gather(1, peak)
         elapsed = (index - first).to(excess.dtype)
         mass = torch.zeros_like(excess).scatter_add(1, first, excess)
         moment = torch.zeros_like(excess).scatter_add(1, first, excess * elapsed)
@@ -51,6 +54,8 @@ class Centroid(Decoder):
 
     def _smooth(self, values: Tensor) -> Tensor:
         """Convolve by FFT in fixed blocks, so that a file's length does not change the result."""
+        if is_exporting():
+            return F.conv1d(values[:, None], self.gaussian[None, None], padding=self.reach)[:, 0]
         size, margin = self.fft_size, 2 * self.reach
         blocks = F.pad(values, (self.reach, size - self.reach)).unfold(1, size, size - margin)
         spectra = torch.fft.rfft(blocks) * torch.fft.rfft(self.gaussian, size)

@@ -11,42 +11,53 @@ from tests.signals import RATE, plucks
 WITHOUT_ONSETNET = """
 import json, sys
 sys.modules.update(onsetnet=None, torchaudio=None)
-import torch
+import onnxruntime, torch
 module = torch.jit.load("model.pt")
 grid = {"sample_rate": "", "hop": ""}
 program = torch.export.load("model.pt2", extra_files=grid).module()
+timer = torch.export.load("times.pt2").module()
+session = onnxruntime.InferenceSession("model.onnx")
+metadata = session.get_modelmeta().custom_metadata_map
 cases = torch.load("cases.pt")
+feeds = [{"waveforms": case[0].numpy(), "lengths": case[1].numpy()} for case in cases]
 print(json.dumps({
-    "rates": [module.sample_rate, int(grid["sample_rate"])],
-    "times": [[row.tolist() for row in module(*case)] for case in cases],
-    "activations": [program(*case).tolist() for case in cases],
+    "rates": [module.sample_rate, int(grid["sample_rate"]), int(metadata["sample_rate"])],
+    "times": [row.tolist() for case in cases for row in module(*case)],
+    "activations": [row for case in cases for row in program(*case).tolist()],
+    "pt2": [row for case in cases for row in timer(*case).tolist()],
+    "onnx": [row for feed in feeds for row in session.run(["times"], feed)[0].tolist()],
     "unpadded": module(cases[0][0])[0].tolist(),
-    "empty": [row.tolist() for row in module(torch.zeros(2, 0))],
+    "moved": timer.to("meta")(*(part.to("meta") for part in cases[1])).device.type,
 }))
 """
 
 
-def test_both_exports_run_at_any_size_where_onsetnet_cannot_be_imported(cli, tmp_path):
-    for name in ("model.pt", "model.pt2"):
-        outcome = cli("export", "-o", tmp_path / name)
-        assert (outcome.status, len(outcome.err.splitlines())) == (0, 1)
+def test_all_exports_run_at_any_size_where_onsetnet_cannot_be_imported(cli, tmp_path):
+    for name, *flags in (["model.pt"], ["model.pt2"], ["times.pt2", "--times"], ["model.onnx"]):
+        outcome = cli("export", "-o", tmp_path / name, *flags)
+        assert (outcome.status, outcome.out, len(outcome.err.splitlines())) == (0, "", 1)
+    for name in ("times.pt2", "model.onnx"):
+        assert b"pipeline.py" not in (tmp_path / name).read_bytes()
     music = torch.from_numpy(plucks(np.arange(0.2, 7, 0.43), 7))
-    sizes = [[len(music)], [30001, 100, 1, 20000, 9999], [1], [220, 220], [221]]
+    sizes = [[len(music)], [30001, 100, 0, 20000, 9999], [1], [220, 220], [221], [0, 0]]
     cases = [(music[: max(row)].repeat(len(row), 1), torch.tensor(row)) for row in sizes]
     torch.save(cases, tmp_path / "cases.pt")
     command = [sys.executable, "-c", WITHOUT_ONSETNET]
     found = json.loads(subprocess.check_output(command, cwd=tmp_path))
 
-    assert found["rates"] == [RATE, RATE]
-    assert found["empty"] == [[], []]
+    assert found["rates"] == [RATE] * 3
+    assert found["moved"] == "meta"
     assert len(found["unpadded"]) == 16
     detector = Detector()
-    for row, times, activations in zip(sizes, found["times"], found["activations"], strict=True):
-        for size, onsets, activation in zip(row, times, activations, strict=True):
-            expected = detector.analyse(music[:size], sample_rate=RATE)
-            np.testing.assert_allclose(onsets, expected.times, atol=1e-4)
-            frames = len(expected.activation)
-            np.testing.assert_allclose(activation[:frames], expected.activation, atol=1e-3)
+    for index, size in enumerate(size for row in sizes for size in row):
+        expected = detector.analyse(music[:size], sample_rate=RATE)
+        count, frames = len(expected.times), len(expected.activation)
+        np.testing.assert_allclose(found["times"][index], expected.times, atol=1e-4)
+        activation = found["activations"][index][:frames]
+        np.testing.assert_allclose(activation, expected.activation, atol=1e-3)
+        for padded in (found["pt2"][index], found["onnx"][index]):
+            np.testing.assert_allclose(padded[:count], expected.times, atol=1e-4)
+            assert np.isnan(padded[count:]).all()
 
 
 def test_a_torch_without_torchscript_is_named(cli, tmp_path, monkeypatch):

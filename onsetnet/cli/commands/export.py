@@ -8,6 +8,8 @@ from typer import Option
 from onsetnet.cli import options
 from onsetnet.cli.console import note
 
+_TORCHSCRIPT = [".pt", ".pth", ".ts", ".jit", ".torchscript"]
+
 
 def export(
     output: Annotated[
@@ -16,7 +18,7 @@ def export(
             "-o",
             "--output",
             metavar="FILE",
-            help="TorchScript, or torch.export if it ends in .pt2.",
+            help="NAME.onnx, NAME.pt2 for torch.export, or NAME.pt for TorchScript.",
         ),
     ],
     model: options.Model = "conv",
@@ -24,13 +26,27 @@ def export(
     threshold: options.Threshold = None,
     alpha: options.Alpha = None,
     overrides: options.Overrides = None,
+    times: Annotated[
+        bool,
+        Option(
+            "--times", help="Make a .pt2 give onset times, as the others do, not the activation."
+        ),
+    ] = False,
 ) -> None:
-    """Write a model as one file that needs only torch."""
-    from onsetnet.inference.export import export_program, export_torchscript
+    """Write a model as one file that runs without onsetnet."""
+    from onsetnet.io.outputs import check_file_name
+
+    check_file_name(output, [".onnx", ".pt2", *_TORCHSCRIPT], "an export")
+
+    from onsetnet.inference.export import export_onnx, export_program, export_torchscript
     from onsetnet.models.files import load_model
 
     loaded = load_model(model, overrides or ())
     loaded.set_decoder(decoder, threshold=threshold, alpha=alpha)
-    write = export_program if output.suffix.lower() == ".pt2" else export_torchscript
-    write(loaded, output, model)
+    if output.suffix.lower() == ".onnx":
+        export_onnx(loaded, output, model)
+    elif output.suffix.lower() == ".pt2":
+        export_program(loaded, output, model, times=times)
+    else:
+        export_torchscript(loaded, output, model)
     note(f"wrote {output}; it takes mono audio at {loaded.sample_rate} Hz")
