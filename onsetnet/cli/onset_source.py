@@ -31,9 +31,13 @@ def find_onsets(
         from onsetnet.inference.detector import Detector
 
         return Detector(model, controls=controls, device=device, **decoding)(audio)
-    if model != DEFAULT_MODEL or controls != _NO_CONTROLS or set(decoding.values()) != {None}:
+    if (
+        model != DEFAULT_MODEL
+        or controls != Controls(track=controls.track)
+        or set(decoding.values()) != {None}
+    ):
         raise UsageError("--onsets takes the place of detection; leave out the detection options")
     times = read_labels(onsets, parse_label_options(labels))
-    with open_source(audio) as stream:
+    with open_source(audio, track=controls.track) as stream:
         check_inside(times, sum(map(len, stream.blocks)) / stream.sample_rate, onsets)
     return times

@@ -3,6 +3,7 @@
 import math
 import os
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +16,11 @@ from onsetnet.evaluation.scores import outcomes
 from onsetnet.frontends.stft import Stft
 from onsetnet.inference.chunks import cut_chunks
 from onsetnet.io.atomic import replacing
-from onsetnet.io.audio import mono_blocks
+from onsetnet.io.audio import as_mono, open_source
+from onsetnet.io.decoding import Samples
 from onsetnet.io.results import Analysis
 
-_FORMATS = (".png", ".svg", ".pdf", ".jpg")
+_FORMATS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 _RATE, _LOWEST, _ROWS, _COLUMNS = 22050, 40.0, 256, 1600
 _DECIBELS = 70
 # Colour and shape both differ, for colour-blind readers and for print.
@@ -46,6 +48,7 @@ def draw_picture(
     start: float = 0.0,
     end: float | None = None,
     threshold: float | None = None,
+    track: int | None = None,
 ) -> Any:
     """A matplotlib figure of ``audio`` from ``start`` to ``end``; ``analysis`` is of all of it."""
     end = min(end or math.inf, analysis.duration)
@@ -54,7 +57,7 @@ def draw_picture(
     figure = import_extra("matplotlib.figure", "plot").Figure((12, 5.5), layout="constrained")
     above, below = figure.subplots(2, sharex=True, height_ratios=(3, 2))
     above.set_title(os.fsencode(audio.name).decode(errors="replace"), parse_math=False, loc="left")
-    _draw_spectrogram(above, audio, start, end)
+    _draw_spectrogram(above, _blocks(audio, track), start, end)
 
     seconds = np.arange(len(analysis.activation)) / analysis.frame_rate
     shown = slice(
@@ -88,8 +91,13 @@ def save_picture(figure: Any, target: Path) -> None:
         figure.savefig(partial, format=target.suffix[1:].lower(), dpi=110)
 
 
-def _draw_spectrogram(axes: Any, audio: Path, start: float, end: float) -> None:
-    levels, first, last = _spectrogram(audio, start, end)
+def _blocks(audio: Path, track: int | None) -> Iterator[Samples]:
+    with open_source(audio, track=track) as stream:
+        yield from as_mono(stream, _RATE)
+
+
+def _draw_spectrogram(axes: Any, blocks: Iterator[Samples], start: float, end: float) -> None:
+    levels, first, last = _spectrogram(blocks, start, end)
     top = max(levels.max(), -60.0)
     axes.imshow(
         levels.T,
@@ -105,7 +113,9 @@ def _draw_spectrogram(axes: Any, audio: Path, start: float, end: float) -> None:
     axes.set_ylabel("Frequency (Hz)")
 
 
-def _spectrogram(audio: Path, start: float, end: float) -> tuple[np.ndarray, float, float]:
+def _spectrogram(
+    blocks: Iterator[Samples], start: float, end: float
+) -> tuple[np.ndarray, float, float]:
     """Decibels as ``[columns, rows]`` on a logarithmic axis, and the times of the two edges.
 
     A column is the maximum of the frames that it covers, so memory does not grow with the length.
@@ -116,7 +126,6 @@ def _spectrogram(audio: Path, start: float, end: float) -> tuple[np.ndarray, flo
     edges = np.geomspace(_LOWEST, _RATE / 2, _ROWS, endpoint=False)
     bins = np.rint(edges / float(stft.frequencies[1])).astype(np.intp)
     columns, frame, first = [], 0, None
-    blocks = mono_blocks(audio, _RATE)
     for chunk in cut_chunks(blocks, hop=hop, frames=100 * pooled, context=stft.context):
         begins, frame = frame, frame + chunk.keep.stop - chunk.keep.start
         if frame + 1 < start * stft.frame_rate:

@@ -18,6 +18,8 @@ from onsetnet.errors import OutputError, UsageError, first_line
 from onsetnet.io.atomic import replacing
 from onsetnet.io.audio import open_source
 from onsetnet.io.decoding import AudioStream, Samples
+from onsetnet.io.outputs import check_folder_name
+from onsetnet.io.slicing import cuts_before_attacks, faded
 
 _FORMATS = {
     ".wav": "WAV",
@@ -39,28 +41,46 @@ def check_click_target(source: Path, target: Path) -> None:
         raise UsageError(f"{target}: this would overwrite the recording; name another file")
 
 
-def write_clicks(source: Path, times: NDArray[np.float64], target: Path) -> None:
+def write_clicks(
+    source: Path, times: NDArray[np.float64], target: Path, *, track: int | None = None
+) -> None:
     """Write ``source`` with a click that starts at each of the ascending ``times``."""
     check_click_target(source, target)
-    with open_source(source) as stream:
+    with open_source(source, track=track) as stream:
         _write(target, _with_clicks(stream, times), stream, _exact_subtype(source))
 
 
 def check_slice_folder(source: Path, folder: Path) -> None:
     """Refuse a folder with earlier slices of this name: new and old could not be told apart."""
+    check_folder_name(folder, "slices are written into it as WAV")
     earlier = re.compile(re.escape(source.stem) + r"_\d{4,}\.wav")
     for path in folder.glob("*.wav"):
         if earlier.fullmatch(path.name):
             raise UsageError(f"{path}: is there already; remove the old slices, or change -o")
 
 
-def write_slices(source: Path, times: NDArray[np.float64], folder: Path) -> Iterator[Path]:
-    """Write the audio from each onset to the next as a WAV file, and yield each path."""
+def write_slices(
+    source: Path,
+    times: NDArray[np.float64],
+    folder: Path,
+    *,
+    exact: bool = True,
+    track: int | None = None,
+) -> Iterator[Path]:
+    """Write the audio from each onset to the next as a WAV file, and yield each path.
+
+    Unless ``exact``, the cuts move back to just before each attack, and the ends are faded.
+    """
     check_slice_folder(source, folder)
-    with open_source(source) as stream:
+    with open_source(source, track=track) as stream:
         cuts = np.unique(np.rint(times.clip(0) * stream.sample_rate).astype(np.int64))
+        blocks = stream.blocks
+        if not exact and len(cuts):
+            with open_source(source, track=track) as first_pass:
+                cuts, length = cuts_before_attacks(first_pass, cuts)
+            blocks = faded(blocks, cuts, length, stream.sample_rate)
         digits, subtype = max(4, len(str(len(cuts)))), _exact_subtype(source)
-        for number, pieces in itertools.groupby(_cut(stream, cuts), lambda piece: piece[0]):
+        for number, pieces in itertools.groupby(_cut(blocks, cuts), lambda piece: piece[0]):
             if number:
                 path = folder / f"{source.stem}_{number:0{digits}d}.wav"
                 _write(path, (samples for _, samples in pieces), stream, subtype)
@@ -86,10 +106,10 @@ def _with_clicks(stream: AudioStream, times: NDArray[np.float64]) -> Iterator[Sa
         yield block
 
 
-def _cut(stream: AudioStream, cuts: NDArray[np.int64]) -> Iterator[tuple[int, Samples]]:
+def _cut(blocks: Iterable[Samples], cuts: NDArray[np.int64]) -> Iterator[tuple[int, Samples]]:
     """Pieces of the blocks, each with the number of cuts at or before its start."""
     position = 0
-    for block in stream.blocks:
+    for block in blocks:
         first = int(np.searchsorted(cuts, position, "right"))
         last = np.searchsorted(cuts, position + len(block))
         yield from enumerate(np.split(block, cuts[first:last] - position), first)

@@ -158,3 +158,16 @@ def test_a_report_without_any_onset(write, evaluate, tmp_path):
     write({"x.txt": ""})
     evaluate("x.txt", "x.txt", "--report", "report.html")
     assert "No file has a miss" in Page(tmp_path / "report.html").text
+
+
+@pytest.mark.parametrize("flag", ["--window", "--merge"])
+def test_a_tolerance_in_milliseconds_is_refused(cli, write, flag):
+    write({"a.txt": "1.0\n", "b.txt": "9.0\n"})
+    outcome = cli("evaluate", "a.txt", "b.txt", flag, 50)
+    assert outcome.status == 2 and "for 50 ms, give 0.05" in outcome.err
+
+
+def test_tables_pair_under_the_names_that_raven_gives_them(write, evaluate):
+    table = "Selection\tView\tBegin Time (s)\n1\tWaveform 1\t0.5\n1\tSpectrogram 1\t0.5\n"
+    write({"ref/x.Table.1.selections.txt": table, "out/x.onsets.selections.txt": table})
+    assert evaluate("ref", "out")["files"]["x"]["hits"] == 1

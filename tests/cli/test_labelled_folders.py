@@ -104,3 +104,11 @@ def test_an_even_rhythm_is_not_taken_for_an_offset(cli):
     even = np.arange(0.2, 3.2, 0.15)
     add("x", even[:-1], clicks(even[1:], SECONDS))
     assert cli("check", "data", *MODEL).status == 0
+
+
+def test_check_reports_a_folder_without_any_onset(cli):
+    add("a", [])
+    outcome = cli("check", "data", *MODEL)
+    assert outcome.status == 1 and "every label file is empty" in outcome.out
+    add("b")
+    assert cli("check", "data", *MODEL).status == 0

@@ -31,9 +31,9 @@ def write_noise(name, subtype):
 @pytest.mark.parametrize(
     ("name", "subtype"), [("x.wav", "PCM_16"), ("x.flac", "PCM_24"), ("x.wav", "FLOAT")]
 )
-def test_slices_are_the_source_sample_for_sample(cli, tmp_path, name, subtype):
+def test_exact_slices_are_the_source_sample_for_sample(cli, tmp_path, name, subtype):
     source = write_noise(name, subtype)
-    assert cli("slice", name, "-o", "out", "--onsets", "starts.txt").status == 0
+    assert cli("slice", name, "-o", "out", "--onsets", "starts.txt", "--exact").status == 0
     paths = sorted(tmp_path.glob("out/*"))
     assert [path.name for path in paths] == [f"x_000{number}.wav" for number in (1, 2, 3, 4)]
     for path, expected in zip(paths, np.split(source, STARTS[1:]), strict=True):
@@ -50,6 +50,37 @@ def test_slices_at_detected_onsets(cli, tmp_path, flags, lengths):
     assert found == pytest.approx(lengths, abs=0.02)
     again = cli("slice", "notes.wav", "-o", "out", *MODEL)
     assert again.status == 2 and "old slices" in again.err
+
+
+@pytest.mark.parametrize("lag", [-0.005, 0, 0.015, None])
+@pytest.mark.parametrize("rise", [0.0001, 0.02])
+def test_slices_hold_one_whole_attack_and_end_in_silence(cli, tmp_path, lag, rise):
+    """Each note is in a channel of its own, and rings on under the next."""
+    starts = np.array([4000, BLOCK_FRAMES - 100, BLOCK_FRAMES + 12000])
+    ages = (np.arange(starts[-1] + 9000)[:, None] - starts).clip(0) / 32000
+    notes = np.sin(2 * np.pi * ages * [220, 330, 440]) * (ages / rise).clip(0, 1) * 0.1**ages
+    soundfile.write("x.wav", notes, 32000, "FLOAT")
+    np.savetxt("x.txt", starts / 32000 + (lag or 0))
+    source = [] if lag is None else ["--onsets", "x.txt"]
+    assert cli("slice", "x.wav", "-o", "out", *source).status == 0
+    slices = [soundfile.read(path)[0] for path in sorted(tmp_path.glob("out/*"))]
+    assert len(slices) == 3
+    cuts = len(notes) - np.cumsum([len(samples) for samples in slices[::-1]])[::-1]
+    assert cuts == pytest.approx(starts + min(0, lag or 0) * 32000, abs=0.01 * 32000)
+    for number, (cut, samples) in enumerate(zip(cuts, slices, strict=True)):
+        assert np.abs(samples[:, number + 1 :]).max(initial=0) < 0.02
+        assert np.abs(samples[[0, 1, -2, -1]]).max() < 0.001
+        np.testing.assert_allclose(
+            samples[64:-160], notes[cut:][64 : len(samples) - 160], atol=1e-6
+        )
+
+
+def test_slices_at_onsets_that_crowd_each_other_and_the_ends(cli, tmp_path):
+    source = write_noise("x.wav", "FLOAT")
+    np.savetxt("x.txt", np.array([0, 1, 2, 50, len(source) - 1, len(source) + 9]) / 32000)
+    assert cli("slice", "x.wav", "-o", "out", "--onsets", "x.txt").status == 0
+    lengths = [soundfile.info(path).frames for path in tmp_path.glob("out/*")]
+    assert (len(lengths), sum(lengths)) == (5, len(source))
 
 
 def test_clicks_change_only_the_moment_after_each_onset(cli):
@@ -87,6 +118,11 @@ def test_clicks_at_detected_onsets(cli):
         ("clicks missing.wav -o out.wav --onsets starts.txt", 1, "missing.wav"),
         ("slice notes.wav -o out --onsets starts.txt --threshold 0", 2, "--onsets"),
         ("slice notes.wav -o out --onsets starts.txt", 1, "the audio ends at 2.50 s"),
+        ("slice notes.wav -o out.mp3", 2, "names a folder"),
+        ("slice notes.wav -o out --track 1 --onsets starts.txt", 1, "track"),
+        ("clicks notes.wav -o out.wav --track 1 --model spectral-flux", 1, "track"),
+        ("plot notes.wav -o out.png --track 1 --model spectral-flux", 1, "track"),
+        ("plot notes.wav -o out.png --window 50", 2, "for 50 ms, give 0.05"),
         ("plot notes.wav -o out.doc", 2, ".png"),
         ("plot notes.wav -o out.png --start 2 --end 1", 2, "end must come after"),
         ("plot notes.wav -o out.png --start 9 --model spectral-flux", 1, "nothing to draw"),

@@ -22,13 +22,15 @@ def clicks(
     threshold: options.Threshold = None,
     alpha: options.Alpha = None,
     device: options.Device = "auto",
+    track: options.Track = None,
 ) -> None:
     """Write a recording with a click on each onset."""
     from onsetnet.cli.onset_source import find_onsets
+    from onsetnet.inference.controls import Controls
     from onsetnet.io.sounds import check_click_target, write_clicks
 
     check_click_target(audio, output)
     settings = {"decoder": decoder, "threshold": threshold, "alpha": alpha}
-    times = find_onsets(audio, onsets, labels, model, device, settings)
-    write_clicks(audio, times, output)
+    times = find_onsets(audio, onsets, labels, model, device, settings, Controls(track=track))
+    write_clicks(audio, times, output, track=track)
     note(f"wrote {output}; clicks: {len(times)}")

@@ -26,10 +26,12 @@ def plot(
     threshold: options.Threshold = None,
     alpha: options.Alpha = None,
     device: options.Device = "auto",
+    track: options.Track = None,
 ) -> None:
     """Draw a recording's spectrogram, activation and onsets."""
     from onsetnet.evaluation.picture import check_picture_target, draw_picture, save_picture
     from onsetnet.evaluation.scores import check_tolerances, merge_close
+    from onsetnet.inference.controls import Controls
     from onsetnet.inference.detector import Detector
     from onsetnet.io.labels import check_inside, parse_label_options, read_labels
 
@@ -38,7 +40,14 @@ def plot(
     if not (start >= 0 and (end is None or end > start)):
         raise UsageError("start cannot be negative, and end must come after it")
     times = read_labels(references, parse_label_options(labels)) if references else None
-    detector = Detector(model, decoder=decoder, threshold=threshold, alpha=alpha, device=device)
+    detector = Detector(
+        model,
+        decoder=decoder,
+        threshold=threshold,
+        alpha=alpha,
+        controls=Controls(track=track),
+        device=device,
+    )
     analysis = detector.analyse(audio)
     if references and times is not None:
         check_inside(times, analysis.duration, references)
@@ -47,6 +56,6 @@ def plot(
     spec = detector.model.recipe.decoder_spec()
     level = spec["threshold"] if spec["kind"] == "peaks" else None
     figure = draw_picture(
-        audio, analysis, times, window=window, start=start, end=end, threshold=level
+        audio, analysis, times, window=window, start=start, end=end, threshold=level, track=track
     )
     save_picture(figure, output)

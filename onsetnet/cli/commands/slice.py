@@ -24,6 +24,10 @@ def slice(
     threshold: options.Threshold = None,
     alpha: options.Alpha = None,
     device: options.Device = "auto",
+    track: options.Track = None,
+    exact: Annotated[
+        bool, Option("--exact", help="Cut right at the onsets, and keep every sample as it is.")
+    ] = False,
 ) -> None:
     """Cut a recording into one file for each note."""
     from onsetnet.cli.onset_source import find_onsets
@@ -31,8 +35,8 @@ def slice(
     from onsetnet.io.sounds import check_slice_folder, write_slices
 
     check_slice_folder(audio, output)
-    controls = Controls(min_interval=min_interval, backtrack=backtrack)
+    controls = Controls(min_interval=min_interval, backtrack=backtrack, track=track)
     settings = {"decoder": decoder, "threshold": threshold, "alpha": alpha}
     times = find_onsets(audio, onsets, labels, model, device, settings, controls)
-    count = sum(1 for _ in write_slices(audio, times, output))
+    count = sum(1 for _ in write_slices(audio, times, output, exact=exact, track=track))
     note(f"wrote to {output}; slices: {count}" if count else f"{audio}: no onsets, so no slices")

@@ -38,6 +38,9 @@ def tune(
     check_tolerances(window, merge)
     reading = parse_label_options(labels)
     detector = Detector(model, decoder=decoder, device=device)
+    option = tuned_option(detector.model)
+    if option not in detector.model.recipe.decoder_spec():
+        raise UsageError(f"the decoder '{detector.model.recipe.decoder}' has no threshold to tune")
     found = read_labelled_folder(data, reading)
     for path in found.unlabelled:
         note(f"left out, no labels: {path}")
@@ -53,7 +56,6 @@ def tune(
         raise InputError(f"{data}: no labelled onsets; put NAME.onsets beside each NAME.wav")
 
     tuned = detector.model.cpu()
-    option = tuned_option(tuned)
     first = tuned.recipe.decoder_spec()[option]
     before = score_activations(tuned, files, window=window, merge=merge)
     after = search_decoder(tuned, files, window=window, merge=merge)

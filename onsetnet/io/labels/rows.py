@@ -55,10 +55,11 @@ def split_rows(text: str, options: LabelOptions) -> tuple[list[Row], str]:
     """The rows that are not blank, and their separator. Comments near the top are kept."""
     check_count(text.count("\n"), MAX_LINES, "lines")
     check_count(sum(map(text.count, _SEPARATORS)), _MAX_CELLS, "cells")
+    for number, line in enumerate(text.split("\n"), 1):
+        if len(line) > MAX_LINE_LENGTH:
+            raise LabelError("the line is too long; a table has one label on each line", number)
     lines, comments = _SPACE_IN_NUMBER.sub("", text).translate(_PLAIN_FORMS).split("\n"), {}
     for index, line in enumerate(lines):
-        if len(line) > MAX_LINE_LENGTH:
-            raise LabelError("the line is too long; a table has one label on each line", index + 1)
         if mark := _COMMENT.match(line):
             comments[index + 1] = line[mark.end() :]
         if mark or _NOT_A_ROW.match(line):
