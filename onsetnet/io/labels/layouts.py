@@ -7,7 +7,7 @@ import numpy as np
 
 from onsetnet.io.labels.cells import is_time, names_times, names_unit, words
 from onsetnet.io.labels.columns import counts_rows, time_values
-from onsetnet.io.labels.problems import LabelError
+from onsetnet.io.labels.problems import LabelError, quote
 from onsetnet.io.labels.rows import TOP_ROWS, Row
 from onsetnet.io.labels.tiers import find_named
 
@@ -22,9 +22,12 @@ def is_set(row: Row, column: int) -> bool:
     return _YES.fullmatch(row.cell(column)) is not None
 
 
+def _is_flag(cell: str) -> bool:
+    return bool(_YES.fullmatch(cell) or _NO.fullmatch(cell))
+
+
 def _holds_flags(rows: list[Row], column: int) -> bool:
-    cells = (row.cell(column) for row in rows)
-    flags = all(_YES.fullmatch(cell) or _NO.fullmatch(cell) for cell in cells)
+    flags = all(_is_flag(row.cell(column)) for row in rows)
     return flags and any(row.cell(column) for row in rows)
 
 
@@ -42,16 +45,30 @@ def find_flag_column(header: Row | None, rows: list[Row]) -> int | None:
     timing = {c for c, name in enumerate(headings) if names_times(name) or names_unit(name)}
     for column, heading in enumerate(headings):
         named = set(words(heading)) - {"is", "has", "flag", "label", "target", "note"}
-        if named in ({"onset"}, {"onsets"}) and _holds_flags(rows, column):
-            if timing - {column} and len(rows) <= 2 and counts_rows(rows, column, [0]):
-                raise LabelError(
-                    "the onset column may number the rows, or say which of them are onsets; "
-                    "rename it, or keep only the rows of onsets",
-                    rows[0].line,
-                )
-            if timing - {column} or is_a_flag_for_each_row(rows, column):
-                return column
+        if named not in ({"onset"}, {"onsets"}):
+            continue
+        if timing - {column}:
+            _check_flags(rows, column)
+        if _holds_flags(rows, column) and (
+            timing - {column} or is_a_flag_for_each_row(rows, column)
+        ):
+            return column
     return None
+
+
+def _check_flags(rows: list[Row], column: int) -> None:
+    """An ``onset`` column beside the times must be all flags, or plainly something else."""
+    if len(rows) <= 2 and counts_rows(rows, column, [0]):
+        raise LabelError(
+            "the onset column may number the rows, or say which of them are onsets; "
+            "rename it, or keep only the rows of onsets",
+            rows[0].line,
+        )
+    strays = [row for row in rows if not _is_flag(row.cell(column))]
+    flags = sum(1 for row in rows if row.cell(column)) - len(strays)
+    if strays and flags > max(2, len(strays)):
+        cause = f"{quote(strays[0].cell(column))} is not 0 or 1, as the rest of its column is"
+        raise LabelError(cause, strays[0].line)
 
 
 def check_not_frames(rows: list[Row], column: int, times: list[float]) -> None:

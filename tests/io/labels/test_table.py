@@ -159,6 +159,7 @@ def test_doubt_names_the_line_and_the_option_that_settles_it(read, content, line
         *((f"{slip}\n1.5\n2.5\n", 1) for slip in ("O.5", "l,2", "O", "5OO", "q0.5", "0-5", "O.OO")),
         ("time\nO.5\n1.5\n", 2),
         ("O.5,kick\n1.5,snare\n", 1),
+        ("time,onset\n0.0,0\n0.1,1\n0.2,NaN\n0.3,0\n", 4),
         ("O.5 s\n1.5 s\n", 1),
         ("onset,time\n0,0.5\n1,1.5\n", 2),
         ("#N/A\n1.5\n", 1),
