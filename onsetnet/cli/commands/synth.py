@@ -27,6 +27,17 @@ def synth(
         int, Option(min=0, help="How many clips of one instrument, with the noises of playing.")
     ] = 0,
     ensembles: Annotated[int, Option(min=0, help="How many clips of several voices.")] = 0,
+    tones: Annotated[
+        int, Option(min=0, help="How many clips of beeps, buzzes and close pairs of clicks.")
+    ] = 0,
+    sampled: Annotated[
+        int | None,
+        Option(min=0, help="How many clips are played from --notes. Default: 800 if it is given."),
+    ] = None,
+    notes: Annotated[
+        list[Path] | None,
+        Option(metavar="DIR", help="Single notes, as INSTRUMENT/PITCH_N.wav. Repeatable."),
+    ] = None,
     soundfont: Annotated[
         list[Path] | None, Option(metavar="FILE", help="A General MIDI soundfont. Repeatable.")
     ] = None,
@@ -43,7 +54,9 @@ def synth(
         rendered = 800 if soundfont or midi else 0
     if backgrounds is None:
         backgrounds = lines // 2
-    total = lines + backgrounds + endings + rendered + solos + ensembles
+    if sampled is None:
+        sampled = 800 if notes else 0
+    total = lines + backgrounds + endings + rendered + solos + ensembles + tones + sampled
     clips = synthesise(
         output,
         lines=lines,
@@ -52,6 +65,9 @@ def synth(
         rendered=rendered,
         solos=solos,
         ensembles=ensembles,
+        tones=tones,
+        sampled=sampled,
+        notes=notes or (),
         soundfonts=soundfont or (),
         midi=midi or (),
         seed=seed,

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import NDArray
 
 from onsetnet.io.decoding import Samples
 from onsetnet.training.variants import coloured_noise, reverberate
@@ -27,6 +28,14 @@ def time_axis(count: int) -> Samples:
     return np.arange(count, dtype=np.float32) / np.float32(RATE)
 
 
+def add_sound(samples: Samples, sound: NDArray[np.floating], start: float) -> None:
+    """Add ``sound`` from ``start`` seconds on. What falls outside ``samples`` is dropped."""
+    first = round(start * RATE)
+    sound = sound[max(0, -first) :]
+    place = samples[max(0, first) :][: len(sound)]
+    place += sound[: len(place)]
+
+
 def background(count: int, random: Generator) -> Samples:
     """Hiss, mains hum or both, at unit power."""
     sound = coloured_noise(count, max(0.0, random.uniform(-0.4, 1.2)), random)
@@ -39,10 +48,10 @@ def background(count: int, random: Generator) -> Samples:
     return sound / sound.std()
 
 
-def as_recorded(clip: Clip, random: Generator) -> Clip:
+def as_recorded(clip: Clip, random: Generator, reverberant: float = 0.5) -> Clip:
     """Add reverberation, saturation, background and offset at random, and cut off the ends."""
     samples, onsets = clip.samples, np.sort(clip.onsets)
-    if random.random() < 0.5:
+    if random.random() < reverberant:
         seconds, wet_db = random.uniform(0.2, 2.0), random.uniform(-18, 3)
         samples = reverberate(samples, RATE, seconds, wet_db, random)
     samples = samples / max(float(np.abs(samples).max()), 1e-9)

@@ -10,6 +10,7 @@ import soundfile
 from numpy.random import Generator
 
 from onsetnet.errors import InputError, UsageError
+from onsetnet.inference.allocator import reuse_freed_memory
 from onsetnet.io.atomic import replacing, write_atomically
 from onsetnet.io.discovery import find_files
 from onsetnet.training.synth import passages
@@ -17,6 +18,9 @@ from onsetnet.training.synth.clip import RATE, Clip, as_recorded
 from onsetnet.training.synth.fluidsynth import Instruments, Note, render
 from onsetnet.training.synth.handling import with_handling_noise
 from onsetnet.training.synth.lines import background_clip, ending_clip, generated_clip
+from onsetnet.training.synth.sampler.clips import sampled_clip
+from onsetnet.training.synth.sampler.library import read_instruments
+from onsetnet.training.synth.tones import tone_clip
 
 CLIP_SECONDS = 6.0
 _RENDERED_AT_ONCE = 200
@@ -45,6 +49,9 @@ def synthesise(
     rendered: int = 0,
     solos: int = 0,
     ensembles: int = 0,
+    tones: int = 0,
+    sampled: int = 0,
+    notes: Sequence[Path] = (),
     soundfonts: Sequence[Path] = (),
     midi: Sequence[Path] = (),
     seed: int = 0,
@@ -53,10 +60,14 @@ def synthesise(
     played = rendered + solos + ensembles
     if played and not soundfonts:
         raise UsageError("rendered clips, solos and ensembles need a soundfont")
-    for path in (*soundfonts, *midi):
+    if sampled and not notes:
+        raise UsageError("sampled clips need a folder of notes; give --notes")
+    for path in (*soundfonts, *midi, *notes):
         if not path.exists():
             raise InputError(f"{path}: no such file or folder")
+    reuse_freed_memory()
     pieces = [_midi_files(path) for path in midi]
+    players = [instrument for folder in notes for instrument in read_instruments(folder)]
     for index in range(lines):
         random = np.random.default_rng([seed, 0, index])
         clip = as_recorded(generated_clip(CLIP_SECONDS, random), random)
@@ -67,6 +78,13 @@ def synthesise(
     for index in range(endings):
         clip = ending_clip(CLIP_SECONDS, np.random.default_rng([seed, 5, index]))
         yield _write(clip, output / f"ending-{seed}-{index:05d}")
+    for index in range(tones):
+        clip = tone_clip(CLIP_SECONDS, np.random.default_rng([seed, 6, index]))
+        yield _write(clip, output / f"tone-{seed}-{index:05d}")
+    for index in range(sampled):
+        random = np.random.default_rng([seed, 7, index])
+        clip = as_recorded(sampled_clip(players, CLIP_SECONDS, random), random, reverberant=0.3)
+        yield _write(clip, output / f"sampled-{seed}-{index:05d}")
     kinds = [
         _Played("rendered", 1, rendered, _tune_or_excerpt(pieces)),
         _Played("solo", 3, solos, passages.solo, handled=True),

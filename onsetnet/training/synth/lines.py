@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
 from onsetnet.io.decoding import Samples
-from onsetnet.training.synth.clip import RATE, Clip, background, log_uniform, time_axis
+from onsetnet.training.synth.clip import RATE, Clip, add_sound, background, log_uniform, time_axis
 from onsetnet.training.variants import coloured_noise
 
 # Curves that change slowly are computed once in this many samples.
@@ -77,8 +77,8 @@ def sustained_line(seconds: float, random: Generator) -> Clip:
     samples *= _at_audio_rate(loudness)
     if sung:
         for start in starts[random.random(len(starts)) < 0.4]:
-            consonant = _burst(random.uniform(0.004, 0.02), random) * random.uniform(0.05, 0.5)
-            _add(samples, consonant, start - random.uniform(0, 0.015))
+            consonant = burst(random.uniform(0.004, 0.02), random) * random.uniform(0.05, 0.5)
+            add_sound(samples, consonant, start - random.uniform(0, 0.015))
     return Clip(samples, onsets)
 
 
@@ -114,8 +114,8 @@ def plucked_line(seconds: float, random: Generator) -> Clip:
             )
         release = 0.5 * length if ringing else log_uniform(random, 0.004, 0.05)
         note *= np.clip(np.minimum(time / attack, (length - time) / release), 0, 1)
-        _add(note, noisiness * _burst(0.005, random), 0)
-        _add(samples, note * 10 ** (-random.uniform(0, dynamics) / 20), start)
+        add_sound(note, noisiness * burst(0.005, random), 0)
+        add_sound(samples, note * 10 ** (-random.uniform(0, dynamics) / 20), start)
     return Clip(samples, [start for start, _, _ in notes])
 
 
@@ -125,7 +125,9 @@ def struck_line(seconds: float, random: Generator) -> Clip:
     starts = [start for start, _, _ in melody(seconds, random, shortest=0.08)]
     decays = [log_uniform(random, 0.00002, 0.15) for _ in range(random.integers(1, 4))]
     for start in starts:
-        _add(samples, _burst(random.choice(decays), random) * log_uniform(random, 0.2, 1), start)
+        add_sound(
+            samples, burst(random.choice(decays), random) * log_uniform(random, 0.2, 1), start
+        )
     return Clip(samples, starts)
 
 
@@ -150,7 +152,7 @@ def background_clip(seconds: float, random: Generator) -> Clip:
         fade = np.minimum(1, (1.0 - time_axis(RATE)) / random.uniform(0.1, 0.25))
         start = random.uniform(0, seconds - 2)
         gain = 10 ** (random.uniform(25, 65) / 20) / np.abs(event.samples).max()
-        _add(samples, event.samples * fade * gain, start)
+        add_sound(samples, event.samples * fade * gain, start)
         onsets = [start + onset for onset in event.onsets]
     return Clip(samples * log_uniform(random, 0.01, 0.9) / np.abs(samples).max(), onsets)
 
@@ -209,13 +211,9 @@ def _at_audio_rate(curve: NDArray[np.float64]) -> Samples:
     return (points[:-1, None] + np.diff(points)[:, None] * ramp).ravel()
 
 
-def _burst(decay: float, random: Generator) -> Samples:
+def burst(decay: float, random: Generator) -> Samples:
+    """Noise that starts at once, peaks at 1, and falls by a neper in ``decay`` seconds."""
     time = time_axis(1 + round(8 * decay * RATE))
     noise = coloured_noise(len(time), max(0.0, random.uniform(-0.5, 1)), random)
     burst = noise * np.exp(-time / decay)
     return burst / np.abs(burst).max()
-
-
-def _add(samples: Samples, sound: Samples, start: float) -> None:
-    place = samples[max(0, round(start * RATE)) :][: len(sound)]
-    place += sound[: len(place)]
