@@ -1,7 +1,7 @@
 """Choosing a decoder's threshold, or its α, on labelled activations."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
@@ -21,6 +21,7 @@ class LabelledActivation:
     activation: Tensor
     samples: int
     references: NDArray[np.float64]
+    kind: str = ""
 
 
 def tuned_option(model: OnsetModel) -> str:
@@ -39,6 +40,8 @@ def score_activations(
         group = ordered[start : start + 16]
         rows = [f.activation if len(f.activation) else f.activation.new_zeros(1) for f in group]
         batch = pad_sequence(rows, batch_first=True)
+        # A decoder's tables may be on a GPU.
+        batch = batch.to(next(model.decoder.buffers(), batch).device)
         lengths = torch.tensor([file.samples for file in group], device=batch.device)
         for file, times in zip(group, model.decode(batch, lengths), strict=True):
             scores.append(score_onsets(file.references, times.numpy(), window=window, merge=merge))
@@ -77,9 +80,30 @@ def tune_decoder(
 
     Of equally good values the middle one is taken, which leaves most room on both sides.
     """
-    scores = sweep(model, files, values, window=window, merge=merge)
-    top = max(score.f_measure for score in scores.values())
-    ties = sorted(value for value, score in scores.items() if score.f_measure == top)
+    alike = [replace(file, kind="") for file in files]
+    return pool(tune_by_kind(model, alike, values, window=window, merge=merge).values())
+
+
+def tune_by_kind(
+    model: OnsetModel,
+    files: Sequence[LabelledActivation],
+    values: Iterable[float],
+    *,
+    window: float,
+    merge: float,
+) -> dict[str, Score]:
+    """:func:`tune_decoder` for the mean F-measure over the files' kinds, with the score of each.
+
+    With no values, the decoder is scored as it is.
+    """
+    values = [float(value) for value in values]
+    kinds = sorted({file.kind for file in files})
+    groups = {kind: [file for file in files if file.kind == kind] for kind in kinds}
+    if not values:
+        return {k: score_activations(model, groups[k], window=window, merge=merge) for k in kinds}
+    sweeps = {k: sweep(model, groups[k], values, window=window, merge=merge) for k in kinds}
+    totals = {value: sum(sweeps[kind][value].f_measure for kind in kinds) for value in values}
+    ties = sorted(value for value, total in totals.items() if total == max(totals.values()))
     best = ties[len(ties) // 2]
     model.set_decoder(None, **{tuned_option(model): best})
-    return scores[best]
+    return {kind: sweeps[kind][best] for kind in kinds}

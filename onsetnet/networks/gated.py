@@ -5,7 +5,7 @@ from typing import Annotated
 
 import torch
 import torch.nn.functional as F
-from pydantic import Field, PositiveFloat, PositiveInt
+from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 from torch import Tensor, nn
 
 from onsetnet.core.activation import Activation
@@ -34,25 +34,44 @@ class _Patches(nn.Module):
         self.weight = nn.Parameter(torch.empty(channels, planes, _STRIDE + 2, frames))
         nn.init.kaiming_normal_(self.weight)
         self.bias = nn.Parameter(torch.zeros(channels))
-        self.stride, self.padding = _STRIDE, [0, 0, 1, 1, frames // 2, frames // 2]
+        self.stride, self.padding = _STRIDE, [frames // 2, 1]
         basis = 8 * (torch.eye(frames) - 1 / frames) + 1 / frames
         self.register_buffer("basis", basis, persistent=False)
 
     def forward(self, x: Tensor) -> Tensor:
         kernel = self.weight @ self.basis
         bias = self.bias - 0.5 * kernel.sum([1, 2, 3])  # As if the input were centred.
-        batch, planes, time = x.shape[0], x.shape[1], x.shape[2]
-        x = F.pad(x.permute(0, 2, 3, 1), self.padding)
-        if self.training:
-            x = F.conv2d(x.permute(0, 3, 1, 2), kernel.transpose(2, 3), bias, (1, self.stride))
-            return x.relu_().permute(0, 2, 3, 1)
-        # With a patch's values as channels the CPU is faster, though not at the gradient.
-        kernel = kernel.transpose(1, 2).flatten(1, 2)[:, :, None]
-        x = x.flatten(2).unfold(2, kernel.shape[1], self.stride * planes)
-        patches = x.shape[2]
-        x = x.reshape(batch, 1, -1, kernel.shape[1]).permute(0, 3, 1, 2)
-        x = F.conv2d(x, kernel, bias, dilation=(1, patches))
-        return x.relu_().permute(0, 2, 3, 1).reshape(batch, time, patches, -1)
+        # With planes last in memory the CPU is twice as fast, and so is the layer that follows.
+        x = x.permute(0, 2, 3, 1).contiguous().permute(0, 3, 1, 2)
+        x = F.conv2d(x, kernel.transpose(2, 3), bias, (1, self.stride), self.padding)
+        return x.relu_().permute(0, 2, 3, 1)
+
+
+class _Contrast(nn.Module):
+    """Adds a plane: by how much each band stays above the most that it has just been.
+
+    A new note raises bands for good. Vibrato only returns to bands that it has left, and a noise
+    does not last. The layers that could learn this no longer see single bands.
+    """
+
+    def __init__(self, past: int) -> None:
+        super().__init__()
+        self.past, self.gap = past, 2
+        self.context = max(past, 8) + self.gap
+
+    def forward(self, x: Tensor) -> Tensor:
+        time = x.shape[2]
+        highest = F.pad(x[:, -1], (0, 0, self.past + self.gap, 0))
+        covered = 1
+        while covered < self.past:
+            step = min(covered, self.past - covered)
+            highest = torch.maximum(highest[:, :-step], highest[:, step:])
+            covered += step
+        coming = F.pad(x[:, -1], (0, 0, 0, 8))
+        for step in (1, 2, 4):
+            coming = coming[:, :-step] + coming[:, step:]
+        contrast = torch.add(0.5 - highest[:, :time], coming[:, 1:], alpha=1 / 8)
+        return torch.cat([x, contrast[:, None]], 1)
 
 
 class _Residual(nn.Module):
@@ -123,6 +142,7 @@ class GatedNet(Activation):
         self,
         frontend: Frontend,
         *,
+        contrast_frames: NonNegativeInt = 0,
         patch_frames: PositiveInt = 5,
         patch_channels: PositiveInt = 24,
         region_channels: PositiveInt = 32,
@@ -145,11 +165,14 @@ class GatedNet(Activation):
         level = LocalLevel(round(level_seconds * frontend.frame_rate), range_db, quietest_db, False)
         radius = round(gate_seconds * frontend.frame_rate)
         reach = patch_frames // 2 + sum(region_dilations) + sum(dilations)
+        contrasts = [_Contrast(contrast_frames)] if contrast_frames else []
+        reach += sum(contrast.context for contrast in contrasts)
         super().__init__(context=level.context + radius + reach)
 
         self.band_shifts = list(band_shifts)
         self.level = level
-        self.patches = _Patches(frontend.planes, patch_channels, patch_frames)
+        self.contrasts = nn.ModuleList(contrasts)
+        self.patches = _Patches(frontend.planes + len(contrasts), patch_channels, patch_frames)
         self.join = nn.Linear(_JOINED * patch_channels, region_channels, bias=False)
         self.region_bias = nn.Parameter(torch.zeros(regions * region_channels))
         self.regional = nn.ModuleList(
@@ -167,7 +190,10 @@ class GatedNet(Activation):
 
     def logits(self, features: Tensor, frames: Tensor) -> Tensor:
         """The ``[batch, time]`` log-odds of one pass, which is what training fits."""
-        x = self.patches(self.level(features, frames).to(self.head.weight.dtype))
+        x = self.level(features, frames)
+        for contrast in self.contrasts:
+            x = contrast(x).masked_fill_(~valid_mask(frames, x.shape[2])[:, None, :, None], 0.0)
+        x = self.patches(x.to(self.head.weight.dtype))
         batch, time = x.shape[0], x.shape[1]
         # Each layer zeroes the padding, so a file ends alike in any batch.
         inside = valid_mask(frames, time)[:, :, None, None].to(x.dtype)

@@ -100,7 +100,7 @@ class FeatureCache:
         digest.update(json.dumps([CACHE_VERSION, self.spec, repr(variant)]).encode())
         return digest.hexdigest()
 
-    @torch.no_grad()
+    @torch.inference_mode()
     def _write(self, audio: Path, variant: Variant | None, path: Path) -> None:
         frontend, rate = self.frontend, self.frontend.sample_rate
         blocks = (

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 import torch
@@ -36,6 +36,7 @@ class CropSettings(TrainingSettings):
 
     Attributes:
         target_width: The standard deviation, in seconds, of the bump at each onset.
+        target_parting: See :func:`gaussian_targets`.
         label_delay: Seconds by which the bumps of recordings, not of synthetic audio, are moved.
         teacher: A model whose output makes up half of each target.
         settling: The last share of the steps, in which normalisation statistics are fixed.
@@ -47,6 +48,7 @@ class CropSettings(TrainingSettings):
     learning_rate: PositiveFloat = 0.004
     weight_decay: NonNegativeFloat = 0.05
     target_width: PositiveFloat = 0.011
+    target_parting: NonNegativeFloat = 0.0
     label_delay: Annotated[float, Field(ge=-0.1, le=0.1)] = 0.0
     teacher: str | None = None
     synthetic_share: Share = 0.3
@@ -59,13 +61,25 @@ SETTINGS = CropSettings
 
 
 def gaussian_targets(
-    onsets: NDArray[np.float64], times: NDArray[np.float64], width: float
+    onsets: NDArray[np.float64], times: NDArray[np.float64], width: float, parting: float = 0.0
 ) -> Tensor:
-    """For each of ``times``, a Gaussian of its distance to the nearest of the sorted onsets."""
+    """For each of ``times``, a Gaussian of its distance to the nearest of the sorted onsets.
+
+    Between close onsets the Gaussians are narrowed, until ``parting`` widths fit into the gap.
+    """
     fenced = np.concatenate([[-np.inf], onsets, [np.inf]])
     after = np.searchsorted(fenced, times)
-    distance = np.minimum(fenced[after] - times, times - fenced[after - 1])
-    return torch.from_numpy(np.exp(-0.5 * (distance / width) ** 2)).float()
+    ahead, behind = fenced[after] - times, times - fenced[after - 1]
+    widths = np.minimum(width, (ahead + behind) / parting) if parting else width
+    return torch.from_numpy(np.exp(-0.5 * (np.minimum(ahead, behind) / widths) ** 2)).float()
+
+
+class Source(NamedTuple):
+    """Examples that give a ``share`` of the crops, and the seconds to add to their labels."""
+
+    examples: Sequence[Example]
+    share: float = 1.0
+    delay: float = 0.0
 
 
 class CropBatches(Dataset[Batch]):
@@ -75,23 +89,20 @@ class CropBatches(Dataset[Batch]):
     """
 
     def __init__(
-        self,
-        recorded: Sequence[Example],
-        synthetic: Sequence[Example],
-        settings: CropSettings,
-        frame_rate: float,
+        self, sources: Sequence[Source], settings: CropSettings, frame_rate: float
     ) -> None:
-        self.examples = [*recorded, *synthetic]
+        self.examples = [example for source in sources for example in source.examples]
         self.planes, _, self.bins = self.examples[0].features(0, 1).shape
-        onsets = [example.onsets + settings.label_delay for example in recorded]
-        onsets += [example.onsets for example in synthetic]
-        self.onsets = [merge_close(times, settings.merge) for times in onsets]
+        self.onsets = [
+            merge_close(example.onsets + source.delay, settings.merge)
+            for source in sources
+            for example in source.examples
+        ]
         self.settings = settings
         self.frame_rate = frame_rate
         self.size = max(2, round(settings.crop_seconds * frame_rate))
         self.margin = min(round(_MARGIN_SECONDS * frame_rate), self.size // 4)
-        share = settings.synthetic_share if synthetic else 0.0
-        chances = [_chances(recorded) * (1 - share), _chances(synthetic) * share]
+        chances = [_chances(source.examples) * source.share for source in sources]
         self.bounds = np.concatenate(chances).cumsum()
 
     def __getitem__(self, index: int) -> Batch:
@@ -127,8 +138,8 @@ class CropBatches(Dataset[Batch]):
         times, length = (start + places) / self.frame_rate, len(places)
         weight = torch.zeros(length)
         weight[self.margin * (start > 0) : length - self.margin * (start < last)] = 1
-        target = gaussian_targets(self.onsets[choice], times, self.settings.target_width)
-        return crop, target, weight
+        shape = self.settings.target_width, self.settings.target_parting
+        return crop, gaussian_targets(self.onsets[choice], times, *shape), weight
 
 
 def _chances(examples: Sequence[Example]) -> NDArray[np.float64]:
@@ -211,13 +222,27 @@ def fit(run: Run[CropSettings]) -> None:
     cache = FeatureCache(run.cache, model.recipe.frontend, settings.labels)
     validation = [cache.example(file) for file in run.validation]
     # A teacher's planes are cropped and altered together with the student's.
-    second = teacher.frontend if teacher else None
-    cache = FeatureCache(run.cache, model.recipe.frontend, settings.labels, second)
-    recorded = [cache.example(file) for file in run.training]
-    plain = FeatureCache(run.cache, model.recipe.frontend, LabelOptions(), second)
-    synthetic = [plain.example(file) for file in run.synthetic]
-    for file in run.training:
-        variants = settings.augmentation.variants(file.name)
-        recorded += [cache.example(file, variant) for variant in variants]
-    batches = CropBatches(recorded, synthetic, settings, model.frontend.frame_rate)
+    sources = _sources(run, teacher.frontend if teacher else None)
+    batches = CropBatches(sources, settings, model.frontend.frame_rate)
     loop.fit(CropTask(run, batches, validation, teacher))
+
+
+def _sources(run: Run[CropSettings], second: dict[str, Any] | None) -> list[Source]:
+    """The sets that the recipe names, or else the recordings; and then ``run.synthetic``."""
+    settings, frontend = run.settings, run.model.recipe.frontend
+    cache = FeatureCache(run.cache, frontend, settings.labels, second)
+    plain = FeatureCache(run.cache, frontend, LabelOptions(), second)
+    extra = settings.synthetic_share if run.synthetic else 0.0
+    sets = run.sets()
+    total = sum(described.share for described, _ in sets)
+    sources = []
+    for described, files in sets:
+        examples = [(plain if described.synthetic else cache).example(file) for file in files]
+        delay = -described.lag
+        if not described.synthetic:
+            delay += settings.label_delay
+            for file in files:
+                variants = settings.augmentation.variants(file.name)
+                examples += [cache.example(file, variant) for variant in variants]
+        sources.append(Source(examples, described.share / total * (1 - extra), delay))
+    return [*sources, Source([plain.example(file) for file in run.synthetic], extra)]

@@ -4,13 +4,14 @@ import importlib.util
 import logging
 import math
 import sys
+import time
 import warnings
 from pathlib import Path
 from typing import Any
 
 import lightning
 import torch
-from lightning.pytorch.callbacks import Checkpoint, EarlyStopping
+from lightning.pytorch.callbacks import Callback, Checkpoint, EarlyStopping
 from lightning.pytorch.loggers import CSVLogger, Logger, TensorBoardLogger
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
 from lightning.pytorch.utilities.warnings import PossibleUserWarning
@@ -25,8 +26,9 @@ from onsetnet.training.task import OnsetTask
 
 CHECKPOINT_FILE = "last.ckpt"
 CHECKPOINT_VERSION = 1
+_REPORT_SECONDS = 60.0
 # Keys of `training` that may change when a run is resumed.
-_FREE_KEYS = ("max_steps", "trainer", "workers")
+_FREE_KEYS = ("max_steps", "trainer", "workers", "trained_on")
 
 
 def log_interval(settings: TrainingSettings) -> int:
@@ -50,6 +52,23 @@ class _Resumable(Checkpoint):
             "identity": self.identity,
             "stopped_early": trainer.should_stop,
         }
+
+
+class _Progress(Callback):
+    """Logs the step and the time that is left, once a minute."""
+
+    def on_train_start(self, trainer: lightning.Trainer, task: Any) -> None:
+        self.first_step = trainer.global_step
+        self.started = self.reported = time.monotonic()
+
+    def on_train_batch_end(self, trainer: lightning.Trainer, *_: Any, **__: Any) -> None:
+        now, step = time.monotonic(), trainer.global_step
+        if now - self.reported >= _REPORT_SECONDS and trainer.is_global_zero:
+            self.reported = now
+            pace = (now - self.started) / max(1, step - self.first_step)
+            loss = float(trainer.callback_metrics.get("loss", math.nan))
+            left = pace * (trainer.max_steps - step) / 60
+            log.info("step %d of %d: loss %.4f, %.0f min left", step, trainer.max_steps, loss, left)
 
 
 class Loop:
@@ -100,7 +119,8 @@ class Loop:
         changed = [key for key, value in mark["identity"].items() if identity.get(key) != value]
         if changed:
             raise UsageError(
-                f"{self.run.output} holds a run with other {changed[0]}; choose another folder"
+                f"{self.run.output} holds a run with other {changed[0]}; choose another folder, "
+                f"or give --config {self.run.output / 'recipe.yaml'} to go on with its settings"
             )
         return int(saved["global_step"]), mark.get("stopped_early", False)
 
@@ -113,7 +133,10 @@ class Loop:
             log.info("for TensorBoard logs too, run in a clone: pip install '.[tensorboard]'")
         # Not at an epoch's end, which Lightning replays on resuming, without the metric.
         stopping = EarlyStopping(
-            "val_f_measure", patience=settings.patience, mode="max", check_on_train_epoch_end=False
+            "val_f_measure",
+            patience=settings.max_steps if settings.learn_validation else settings.patience,
+            mode="max",
+            check_on_train_epoch_end=False,
         )
         try:
             return lightning.Trainer(
@@ -121,7 +144,7 @@ class Loop:
                 max_steps=settings.max_steps,
                 max_epochs=math.ceil(settings.max_steps / settings.validate_every)
                 + self.steps_done,
-                callbacks=[stopping, _Resumable(self.checkpoint, identity)],
+                callbacks=[stopping, _Progress(), _Resumable(self.checkpoint, identity)],
                 logger=loggers,
                 log_every_n_steps=log_interval(settings),
                 default_root_dir=output,

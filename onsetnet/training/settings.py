@@ -27,11 +27,49 @@ class Section(BaseModel):
 
 
 class Split(Section):
-    """Which files train and which validate. Folds are the lists in the data's ``splits/``."""
+    """Which files train and which validate.
+
+    Attributes:
+        fold_count: Deal the files into this many folds. Otherwise folds are the lists in the
+            data's ``splits/``.
+    """
 
     test_fold: NonNegativeInt | None = None
     validation_fold: NonNegativeInt | None = None
     validation_share: Annotated[float, Field(gt=0, lt=1)] = 0.15
+    fold_count: Annotated[int, Field(ge=2)] | None = None
+
+
+class DataSet(Section):
+    """One folder of the data. Patterns such as ``*_cello_*`` match a file's name in that folder.
+
+    Attributes:
+        share: How often it is drawn from, in proportion to the other sets' shares.
+        lag: Seconds by which its labels come after the sound. Training takes them off.
+        synthetic: It gets no altered copies, and validates only where there are no recordings.
+        exclude: Files that neither train nor validate.
+        hold_out: Files that always validate, such as all those of one instrument.
+        kinds: Kinds of material, each with its patterns. Other files are of the set's own kind.
+    """
+
+    share: PositiveFloat = 1.0
+    lag: Annotated[float, Field(ge=-0.1, le=0.1)] = 0.0
+    synthetic: bool = False
+    exclude: list[str] = []
+    hold_out: list[str] = []
+    kinds: dict[str, list[str]] = {}
+
+
+class Heard(Section):
+    """A set that a model learnt from, itself or through its starting weights or its teacher.
+
+    Attributes:
+        recordings: The first digits of each recording's SHA-1, with spaces between them.
+    """
+
+    data: str
+    files: NonNegativeInt
+    recordings: str = ""
 
 
 class TrainerSettings(Section):
@@ -45,7 +83,15 @@ class TrainerSettings(Section):
 
 
 class TrainingSettings(Section):
-    """What every training method takes. A method adds its own keys in a subclass."""
+    """What every training method takes. A method adds its own keys in a subclass.
+
+    Attributes:
+        data: Folders under the one that training is given. Folds divide the first.
+        pretraining, finishing: The keys that differ in a run before, and after, the main one.
+        learn_validation: Train on the validation files too. Nothing is then left to choose by,
+            so the last step is kept, with the threshold of the starting model.
+        trained_on: Written by training.
+    """
 
     method: str = "crops"
     seed: NonNegativeInt = 0
@@ -58,14 +104,21 @@ class TrainingSettings(Section):
     window: PositiveFloat = 0.025
     merge: NonNegativeFloat = 0.03
     trainer: TrainerSettings = TrainerSettings()
+    data: Annotated[dict[str, DataSet], Field(min_length=1)] | None = None
+    pretraining: dict[str, Any] | None = None
+    finishing: dict[str, Any] | None = None
+    learn_validation: bool = False
+    trained_on: list[Heard] = []
 
 
 Settings = TypeVar("Settings", bound=TrainingSettings)
 
 
-def parse_settings(kind: type[Settings], content: dict[str, Any]) -> Settings:
-    """Check a recipe's ``training`` section."""
+def parse_settings(
+    kind: type[Settings], content: dict[str, Any], place: str = "training"
+) -> Settings:
+    """Check a recipe's ``training`` section, or a phase of it."""
     try:
         return kind.model_validate(content)
     except ValidationError as error:
-        raise UsageError(f"training: {describe_invalid(error, kind)}") from error
+        raise UsageError(f"{place}: {describe_invalid(error, kind)}") from error

@@ -12,17 +12,18 @@ def split_files(
     files: list[LabelledFile], folder: Path, split: Split, seed: int
 ) -> tuple[list[LabelledFile], list[LabelledFile]]:
     """The training files and the validation files. The test fold is in neither."""
+    tested = set()
     if split.test_fold is not None:
-        tested = set(files_in_fold(files, folder, split.test_fold))
-        files = [file for file in files if file not in tested]
+        tested = set(files_in_fold(files, folder, split.test_fold, split.fold_count))
     if split.validation_fold is None:
-        # Ranking by a hash keeps the split the same on every machine and nearly so as files come.
-        ranked = sorted(files, key=lambda f: hashlib.sha256(f"{seed} {f.name!a}".encode()).digest())
-        validation = set(ranked[: max(1, round(split.validation_share * len(files)))])
+        ranked = _ranked([file for file in files if file not in tested], seed)
+        validation = set(ranked[: max(1, round(split.validation_share * len(ranked)))])
     elif split.validation_fold == split.test_fold:
         raise UsageError("the validation fold and the test fold must differ")
     else:
-        validation = set(files_in_fold(files, folder, split.validation_fold))
+        validation = set(files_in_fold(files, folder, split.validation_fold, split.fold_count))
+        validation -= tested
+    files = [file for file in files if file not in tested]
     if len(validation) >= len(files):
         raise InputError(
             f"{folder}: training needs one labelled file to learn from and one to validate on"
@@ -30,9 +31,19 @@ def split_files(
     return [f for f in files if f not in validation], [f for f in files if f in validation]
 
 
-def files_in_fold(files: list[LabelledFile], folder: Path, number: int) -> list[LabelledFile]:
-    """The files that a fold lists, by path or by name, with or without the extension."""
-    folds = read_folds(folder)
+def files_in_fold(
+    files: list[LabelledFile], folder: Path, number: int, count: int | None = None
+) -> list[LabelledFile]:
+    """The files that a fold lists, by path or by name, with or without the extension.
+
+    With a ``count``, the files are dealt into that many folds, and no list is read.
+    """
+    if count is not None and number < count:
+        if len(files) < count:
+            raise InputError(f"{folder}: {len(files)} labelled files are too few for {count} folds")
+        dealt = set(_ranked(files, 0)[number::count])
+        return [file for file in files if file in dealt]
+    folds = read_folds(folder) if count is None else [set()] * count
     if number >= len(folds):
         raise UsageError(f"{folder}: no fold {number}; the folds are 0 to {len(folds) - 1}")
     listed = [
@@ -43,3 +54,8 @@ def files_in_fold(files: list[LabelledFile], folder: Path, number: int) -> list[
     if not listed:
         raise InputError(f"{folder}: fold {number} lists none of the labelled files")
     return listed
+
+
+def _ranked(files: list[LabelledFile], seed: int) -> list[LabelledFile]:
+    """In an order that is the same on every machine, and nearly so as files are added."""
+    return sorted(files, key=lambda f: hashlib.sha256(f"{seed} {f.name!a}".encode()).digest())

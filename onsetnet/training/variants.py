@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import soxr
-import torch
-import torchaudio.functional as audio_functions
 from numpy.random import Generator
+from scipy import fft
 
 from onsetnet.io.decoding import Samples
 
@@ -42,23 +41,23 @@ def reverberate(
     response[0] = 1
     # A power of two, since a transform of an arbitrary length can be ten times slower.
     size = 1 << (len(samples) + len(response)).bit_length()
-    padded = np.pad(samples, (0, size - len(samples) - len(response) + 1))
-    wet = audio_functions.fftconvolve(torch.from_numpy(padded), torch.from_numpy(response))
-    return wet[: len(samples)].numpy()
+    wet = fft.irfft(fft.rfft(samples, size) * fft.rfft(response, size), size)
+    return wet[: len(samples)].astype(np.float32)
 
 
 def with_noise(samples: Samples, snr_db: float, random: Generator) -> Samples:
     """Add steady noise of a random colour, ``snr_db`` below the signal's mean power."""
     if not samples.any():
         return samples
-    noise = torch.from_numpy(coloured_noise(len(samples), random.uniform(0, 1), random))
-    return audio_functions.add_noise(torch.from_numpy(samples), noise, torch.tensor(snr_db)).numpy()
+    noise = coloured_noise(len(samples), random.uniform(0, 1), random)
+    gain = np.linalg.norm(samples) / np.linalg.norm(noise) * 10 ** (-snr_db / 20)
+    return samples + noise * np.float32(gain)
 
 
 def coloured_noise(count: int, slope: float, random: Generator) -> Samples:
     """Noise of unit power whose amplitude falls as ``frequency ** -slope``: 0.5 is pink."""
     size = 1 << max(count, 2).bit_length()
-    spectrum = np.fft.rfft(random.standard_normal(size, np.float32))
+    spectrum = fft.rfft(random.standard_normal(size, np.float32))
     spectrum *= (np.linspace(0, 1, len(spectrum), dtype=np.float32) + 0.004) ** -slope
-    noise = np.fft.irfft(spectrum, size)
+    noise = fft.irfft(spectrum, size)
     return (noise[:count] / noise.std()).astype(np.float32)

@@ -6,7 +6,7 @@ from onsetnet.io.datasets import read_labelled_folder
 from onsetnet.io.labels import LabelOptions
 from onsetnet.training.augmentation import Augmentation, mix
 from onsetnet.training.cache import FeatureCache
-from onsetnet.training.crops import CropBatches, CropSettings
+from onsetnet.training.crops import CropBatches, CropSettings, Source, gaussian_targets
 from tests.audio_files import write_plucks
 
 
@@ -17,7 +17,7 @@ def test_targets_stay_on_the_attacks(options, tmp_path):
     examples = [cache.example(read_labelled_folder(tmp_path).pairs[0])]
     augmentation = Augmentation(band_limit=0, **options)
     settings = CropSettings(batch_size=12, crop_seconds=2.5, augmentation=augmentation)
-    features, frames, targets, weights = CropBatches(examples, [], settings, 22050 / 220)[0]
+    features, frames, targets, weights = CropBatches([Source(examples)], settings, 22050 / 220)[0]
     assert (frames.min() < frames.max()) == ("stretch" in options)
     for crop, count, target, weight in zip(features, frames, targets, weights, strict=True):
         power = crop[0, :count].logsumexp(1).exp()
@@ -42,11 +42,8 @@ def test_masking_lowers_one_run_of_bands():
     torch.testing.assert_close(altered[..., masked].exp(), torch.full((3, 5, len(masked)), 1e-5))
 
 
-@pytest.mark.parametrize(("synthetic_share", "frame"), [(0.0, 43), (1.0, 40)])
-def test_label_delay_moves_only_the_targets_of_recordings(synthetic_share, frame, tmp_path):
-    write_plucks(tmp_path / "a.wav", [0.4], 1, labels=True)
-    cache = FeatureCache(tmp_path / "cache", {"kind": "mel"}, LabelOptions())
-    examples = [cache.example(read_labelled_folder(tmp_path).pairs[0])]
-    settings = CropSettings(batch_size=2, label_delay=0.03, synthetic_share=synthetic_share)
-    targets = CropBatches(examples, examples, settings, 22050 / 220)[0][2]
-    assert targets.argmax(1).tolist() == [frame, frame]
+def test_close_targets_are_parted_and_others_are_left():
+    onsets, times = np.array([1.0, 1.04, 2.0]), np.array([0.985, 1.0, 1.02, 1.055, 2.015])
+    wide, parted = (gaussian_targets(onsets, times, 0.015, parting) for parting in (0, 4))
+    np.testing.assert_allclose(wide, np.exp([-0.5, 0, -8 / 9, -0.5, -0.5]), atol=1e-6)
+    np.testing.assert_allclose(parted, np.exp([-0.5, 0, -2, -0.5, -0.5]), atol=1e-6)

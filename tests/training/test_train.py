@@ -22,19 +22,7 @@ from onsetnet.training.split import split_files
 from onsetnet.training.variants import Variant
 from tests.audio_files import write_collection, write_plucks
 from tests.signals import RATE, clicks, plucks
-
-RECIPE = """
-frontend: {kind: mel, planes: 1, bands: 16}
-activation: {kind: conv, stem: [[8, 3, 4, 4]], channels: 8, dilations: [1]}
-training:
-  max_steps: 60
-  validate_every: 20
-  batch_size: 4
-  crop_seconds: 1.0
-  learning_rate: 0.03
-  split: {validation_share: 0.4}
-  augmentation: {copies: 1}
-"""
+from tests.training.tiny import RECIPE
 
 
 @pytest.fixture
@@ -139,6 +127,33 @@ def test_fine_tuning_starts_from_a_shipped_model(cli, arguments, tmp_path):
     )
     tuned = load_model(tmp_path / "run/model.safetensors").activation.head.weight
     assert 0 < (tuned - load_model("conv").activation.head.weight).abs().max() < 1e-4
+
+
+def test_fine_tuning_that_does_harm_keeps_the_starting_weights(cli, arguments, tmp_path):
+    cli(*arguments, "-o", tmp_path / "good")
+    start = tmp_path / "good/model.safetensors"
+    flags = ["--init", start, "--max-steps", 20, "--set", "training.label_delay=0.1"]
+    outcome = cli(*arguments, "-o", tmp_path / "run", *flags)
+    assert outcome.status == 0
+    for text in (outcome.err, (tmp_path / "run/train.log").read_text()):
+        assert "the starting model: validation F 1.0000" in text and "weights are kept" in text
+    names = (tmp_path / "run/validation.txt").read_text().split()
+    assert len(names) == 2 and all(name in outcome.err for name in names)
+    kept = load_model(tmp_path / "run/model.safetensors")
+    torch.testing.assert_close(kept.state_dict(), load_model(start).state_dict())
+
+
+def test_progress_goes_to_the_log_file(arguments, tmp_path, monkeypatch):
+    monkeypatch.setattr("onsetnet.training.loop._REPORT_SECONDS", 0)
+    onsetnet.train(tmp_path / "tiny.yaml", tmp_path / "data", tmp_path / "run", max_steps=3)
+    assert "step 2 of 3: loss 0." in (tmp_path / "run/train.log").read_text()
+
+
+def test_labels_that_are_all_empty_stop_training(cli, arguments, tmp_path):
+    for path in tmp_path.glob("data/*/*.onsets"):
+        path.write_text("")
+    outcome = cli(*arguments, "-o", tmp_path / "run")
+    assert outcome.status == 1 and "hold no onsets" in outcome.err
 
 
 def test_two_processes_train_one_model_and_validate_on_all_files(cli, arguments, tmp_path):

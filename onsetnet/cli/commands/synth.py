@@ -48,8 +48,10 @@ def synth(
     seed: Annotated[int, Option(min=0, help="Another seed gives other clips.")] = 0,
 ) -> None:
     """Make exactly labelled audio for `train --synthetic`."""
+    from onsetnet.io.outputs import check_folder_name
     from onsetnet.training.synth.folder import synthesise
 
+    check_folder_name(output)
     if rendered is None:
         rendered = 800 if soundfont or midi else 0
     if backgrounds is None:

@@ -17,7 +17,9 @@ def train(
         str | None,
         Option(metavar="NAME|FILE", help="The recipe. Default: that of --init, or else conv."),
     ] = None,
-    max_steps: Annotated[int | None, Option(min=1, help="Default: the recipe's.")] = None,
+    max_steps: Annotated[
+        int | None, Option(min=1, help="The most steps in each phase. Default: the recipe's.")
+    ] = None,
     fold: Annotated[
         int | None,
         Option(
@@ -40,35 +42,30 @@ def train(
     """Train a network on labelled audio. Run it again to resume."""
     from onsetnet.inference.devices import choose_device
     from onsetnet.io.datasets import read_folds
-    from onsetnet.io.labels import parse_label_options
+    from onsetnet.io.outputs import check_folder_name
     from onsetnet.models.catalogue import DEFAULT_MODEL
-    from onsetnet.training.run import train as run_training
+    from onsetnet.training.plan import device_overrides, label_overrides, make_plan
+    from onsetnet.training.schedule import train as run_training
 
-    changes: dict[str, object] = {"max_steps": max_steps, "init": init}
-    changes |= {f"labels.{key}": value for key, value in parse_label_options(labels)}
+    check_folder_name(output)
+    config = config or init or DEFAULT_MODEL
+    flags = label_overrides(labels)
+    if init:
+        flags.append(f"training.init={json.dumps(init, ensure_ascii=False)}")
     if fold is not None:
-        changes["split"] = {
-            "test_fold": fold,
-            "validation_fold": (fold + 1) % len(read_folds(data)),
-        }
+        count = len(read_folds(make_plan(config, data, overrides or []).folded(data)))
+        flags.append(f"training.split.test_fold={fold}")
+        flags.append(f"training.split.validation_fold={(fold + 1) % count}")
     if device != "auto":
-        chosen = choose_device(device)
-        changes["trainer.accelerator"] = chosen.type
-        changes["trainer.devices"] = (
-            [chosen.index] if chosen.index and chosen.type != "cpu" else None
-        )
-    flags = [
-        f"training.{key}={json.dumps(value, ensure_ascii=False)}"
-        for key, value in changes.items()
-        if value is not None
-    ]
+        flags += device_overrides(choose_device(device))
     with showing_log():
         path = run_training(
-            config or init or DEFAULT_MODEL,
+            config,
             data,
             output,
             overrides=[*flags, *(overrides or [])],
             synthetic=synthetic,
             cache=cache,
+            max_steps=max_steps,
         )
     note(f"the model is {path}")

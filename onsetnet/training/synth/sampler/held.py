@@ -122,7 +122,7 @@ def ensemble(
         moves = [step for step in pulse if random.random() < moving] or pulse
         starts = [step.start + random.uniform(0, looseness) for step in moves]
         pitches = [s.pitch for s in tune(take.seconds, player.compass, random, 0.1, 0.1)]
-        spans = itertools.pairwise([*starts, take.seconds + 0.1])
+        spans = itertools.pairwise([*starts, max(take.seconds, starts[-1]) + 0.1])
         steps = [Step(*span, pitch) for span, pitch in zip(spans, itertools.cycle(pitches))]
         held_line(take, player, steps, noises, random)
 

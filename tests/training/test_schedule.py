@@ -1,0 +1,117 @@
+"""Recipes that name several sets and several phases."""
+
+import numpy as np
+import pytest
+import torch
+
+from onsetnet.evaluation.tuning import LabelledActivation, tune_by_kind
+from onsetnet.models.files import load_model
+from onsetnet.training import crops
+from onsetnet.training.data import divide, fingerprint
+from onsetnet.training.plan import make_plan
+from onsetnet.training.schedule import record_of
+from tests.audio_files import write_plucks
+from tests.training.tiny import RECIPE
+
+SETS = """
+  data:
+    band: {share: 3, lag: 0.03, exclude: [bad], hold_out: [oud_*], kinds: {plucked: [oud_*]}}
+    made: {share: 1, synthetic: true}
+  pretraining: {max_steps: 20, data: {made: {}}}
+  finishing: {max_steps: 4, learn_validation: true, learning_rate: 0.001}
+"""
+
+
+@pytest.fixture
+def arguments(tmp_path):
+    for index, name in enumerate(["a", "b", "c", "d", "bad", "oud_1", "oud_2"]):
+        write_plucks(tmp_path / f"data/band/{name}.wav", [0.4], 0.8 + index / 99, labels=True)
+    for name in "xyz":
+        write_plucks(tmp_path / f"data/made/{name}.wav", [0.7], 1, labels=True)
+    write_plucks(tmp_path / "data/unnamed/a.wav", [0.2], 1, labels=True)
+    (tmp_path / "sets.yaml").write_text(RECIPE + SETS.lstrip("\n"))
+    return ["train", "--config", tmp_path / "sets.yaml", "--data", tmp_path / "data"]
+
+
+def test_sets_are_divided_as_the_recipe_says(arguments, tmp_path):
+    phases = make_plan(tmp_path / "sets.yaml", tmp_path / "data", []).phases
+    first, main, last = (divide(tmp_path / "data", settings) for settings in phases.values())
+    assert {origin.data for origin in first.origins.values()} == {"made"}
+    kinds = {file.name: main.origins[file.name].kind for file in main.validation}
+    assert kinds["band/oud_1"] == kinds["band/oud_2"] == "plucked"
+    assert all(name.startswith("band/") for name in kinds)
+    assert not set(main.training) & set(main.validation)
+    assert set(last.training) == {*main.training, *main.validation}
+    assert len(last.training) == 9 and "band/bad" not in last.origins
+
+
+@pytest.mark.parametrize(("delay", "frame"), [(0.0, 37), (0.05, 42)])
+def test_crops_follow_the_shares_and_lags(delay, frame, cli, arguments, tmp_path, monkeypatch):
+    tasks = []
+    monkeypatch.setattr("onsetnet.training.loop.Loop.fit", lambda _, task: tasks.append(task))
+    changes = ["pretraining=null", "finishing=null", "batch_size=200", "augmentation.copies=0"]
+    flags = [
+        part for c in [*changes, f"label_delay={delay}"] for part in ("--set", f"training.{c}")
+    ]
+    cli(*arguments, "-o", tmp_path / "run", *flags)
+    assert isinstance(tasks[0], crops.CropTask)
+    peaks = tasks[0].batches[0][2].argmax(1).numpy()
+    assert set(peaks) == {frame, 70}
+    assert np.mean(peaks == frame) == pytest.approx(0.75, abs=0.08)
+
+
+def test_phases_run_in_turn_and_the_model_records_them(cli, arguments, tmp_path):
+    run = tmp_path / "run"
+    outcome = cli(*arguments, "-o", run, "--max-steps", 10)
+    assert outcome.status == 0 and "plucked" in outcome.err
+    assert torch.load(run / "pretraining/last.ckpt")["global_step"] == 10
+    (finished,) = run.glob("finishing-*/model.safetensors")
+    model, main = load_model(run / "model.safetensors"), load_model(run / "main/model.safetensors")
+    torch.testing.assert_close(model.state_dict(), load_model(finished).state_dict())
+    assert not torch.equal(model.activation.head.weight, main.activation.head.weight)
+    assert model.decoder.threshold == main.decoder.threshold
+    assert model.recipe.training["pretraining"]["data"] == {"made": {}}
+    records = {record.data: record for record in record_of(str(run / "model.safetensors"))}
+    assert {name: record.files for name, record in records.items()} == {"made": 3, "band": 6}
+    assert fingerprint(tmp_path / "data/band/a.wav") in records["band"].recordings
+    assert fingerprint(tmp_path / "data/band/bad.wav") not in records["band"].recordings
+    assert cli(*arguments, "-o", run, "--max-steps", 10).err.count("already trained") == 3
+
+
+def test_a_plain_folder_gets_the_main_run_alone(cli, arguments, tmp_path):
+    outcome = cli(*arguments[:-1], tmp_path / "data/band", "-o", tmp_path / "run", "--max-steps", 2)
+    assert outcome.status == 0 and "lacks the recipe's sets band, made" in outcome.err
+    assert (tmp_path / "run/last.ckpt").is_file()
+    assert [record.files for record in record_of(str(tmp_path / "run/model.safetensors"))] == [7]
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ("finishing.lerning_rate=1", "training.finishing: unknown key 'lerning_rate'"),
+        ("pretraining.data={mad: {}}", "'mad' is not in training.data"),
+        ("finishing.init=conv", "cannot set 'init'"),
+        ("data.band.share=0", "greater than 0"),
+    ],
+)
+def test_a_wrong_phase_is_refused_before_any_is_run(change, cause, cli, arguments, tmp_path):
+    outcome = cli(*arguments, "-o", tmp_path / "run", "--set", f"training.{change}")
+    assert outcome.status == 2 and cause in outcome.err
+    assert not (tmp_path / "run").exists()
+
+
+def test_each_kind_counts_alike_in_choosing_the_threshold():
+    model = load_model("superflux")
+
+    def file(kind, true, false):
+        heights = torch.tensor([*true, *false])
+        activation = torch.zeros(20 * len(heights) + 20)
+        activation[20::20] = heights
+        times = 20 * np.arange(1, len(true) + 1) / model.frontend.frame_rate
+        return LabelledActivation(activation, len(activation) * model.hop, times, kind)
+
+    model.set_decoder("peaks", threshold=0.0)
+    files = [file("dense", [0.9] * 40 + [0.4] * 10, []), file("solo", [0.9], [0.4])]
+    scores = tune_by_kind(model, files, [0.3, 0.6], window=0.025, merge=0)
+    assert model.decoder.threshold == 0.6
+    assert (scores["dense"].recall, scores["solo"].precision) == (0.8, 1.0)
