@@ -94,12 +94,12 @@ def tune_by_kind(
 ) -> dict[str, Score]:
     """:func:`tune_decoder` for the mean F-measure over the files' kinds, with the score of each.
 
-    With no values, the decoder is scored as it is.
+    With no values, or nothing to tune, the decoder is scored as it is.
     """
     values = [float(value) for value in values]
     kinds = sorted({file.kind for file in files})
     groups = {kind: [file for file in files if file.kind == kind] for kind in kinds}
-    if not values:
+    if not values or tuned_option(model) not in option_names("decoder", model.recipe.decoder):
         return {k: score_activations(model, groups[k], window=window, merge=merge) for k in kinds}
     sweeps = {k: sweep(model, groups[k], values, window=window, merge=merge) for k in kinds}
     totals = {value: sum(sweeps[kind][value].f_measure for kind in kinds) for value in values}

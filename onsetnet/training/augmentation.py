@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from numpy.random import Generator
 from numpy.typing import NDArray
-from pydantic import Field, NonNegativeFloat, NonNegativeInt
+from pydantic import Field, NonNegativeFloat
 from torch import Tensor
 
 from onsetnet.networks.bands import shifted_bands
@@ -30,13 +30,13 @@ class Augmentation(Section):
         masking: The share of crops in which a run of bands is silenced.
     """
 
-    copies: NonNegativeInt = 4
-    semitones: NonNegativeFloat = 3.0
+    copies: Annotated[int, Field(ge=0, le=1000)] = 4
+    semitones: Annotated[float, Field(ge=0, le=48)] = 3.0
     reverberation: Share = 0.25
     noise: Share = 0.25
     gain_db: NonNegativeFloat = 20.0
     equaliser_db: NonNegativeFloat = 10.0
-    band_shift: NonNegativeInt = 2
+    band_shift: Annotated[int, Field(ge=0, le=4096)] = 2
     band_limit: Share = 0.15
     mixing: Share = 0.0
     stretch: Annotated[float, Field(ge=0, le=0.5)] = 0.0

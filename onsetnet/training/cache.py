@@ -1,5 +1,6 @@
 """Features on disk, memory-mapped, so that a data set need not fit in memory."""
 
+import functools
 import hashlib
 import json
 from dataclasses import dataclass
@@ -71,6 +72,8 @@ class FeatureCache:
         options = complete_stage("front-end", frontend)
         self.spec = {key: value for key, value in options.items() if value is not None}
         self.frontend = build_stage("front-end", frontend)
+        # A recording's altered copies are made one after another.
+        self._decoded = functools.lru_cache(1)(read_mono)
         self.second = FeatureCache(folder, second, labels) if second else None
 
     def example(self, file: LabelledFile, variant: Variant | None = None) -> Example:
@@ -104,7 +107,9 @@ class FeatureCache:
     def _write(self, audio: Path, variant: Variant | None, path: Path) -> None:
         frontend, rate = self.frontend, self.frontend.sample_rate
         blocks = (
-            [variant.apply(read_mono(audio, rate), rate)] if variant else mono_blocks(audio, rate)
+            [variant.apply(self._decoded(audio, rate), rate)]
+            if variant
+            else mono_blocks(audio, rate)
         )
         frames = samples = 0
         with replacing(path) as partial, partial.open("wb") as file:

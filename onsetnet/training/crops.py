@@ -9,7 +9,7 @@ import torch
 import torch.nn.functional as F
 from numpy.random import Generator
 from numpy.typing import NDArray
-from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
+from pydantic import Field, NonNegativeFloat, PositiveFloat
 from torch import Tensor
 from torch.utils.data import DataLoader, Dataset
 
@@ -42,8 +42,8 @@ class CropSettings(TrainingSettings):
         settling: The last share of the steps, in which normalisation statistics are fixed.
     """
 
-    batch_size: PositiveInt = 16
-    crop_seconds: PositiveFloat = 3.0
+    batch_size: Annotated[int, Field(ge=1, le=16384)] = 16
+    crop_seconds: Annotated[float, Field(gt=0, le=600)] = 3.0
     optimiser: Literal["adamw", "muon"] = "adamw"
     learning_rate: PositiveFloat = 0.004
     weight_decay: NonNegativeFloat = 0.05
@@ -53,7 +53,7 @@ class CropSettings(TrainingSettings):
     teacher: str | None = None
     synthetic_share: Share = 0.3
     settling: Share = 0.0
-    workers: NonNegativeInt = 0
+    workers: Annotated[int, Field(ge=0, le=256)] = 0
     augmentation: Augmentation = Augmentation()
 
 

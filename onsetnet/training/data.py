@@ -15,7 +15,7 @@ from onsetnet.training.settings import DataSet, Heard, Split, TrainingSettings
 from onsetnet.training.split import split_files
 
 # A model file names at most this many recordings of a set: enough to notice that it knows the set.
-_RECORDINGS_NAMED = 2000
+_RECORDINGS_NAMED = 1500
 
 log = logging.getLogger("onsetnet")
 

@@ -6,7 +6,6 @@ from pydantic import (
     BaseModel,
     ConfigDict,
     Field,
-    NonNegativeFloat,
     NonNegativeInt,
     PositiveFloat,
     PositiveInt,
@@ -101,8 +100,8 @@ class TrainingSettings(Section):
     max_steps: PositiveInt = 5000
     validate_every: PositiveInt = 500
     patience: PositiveInt = 10
-    window: PositiveFloat = 0.025
-    merge: NonNegativeFloat = 0.03
+    window: Annotated[float, Field(gt=0, le=1)] = 0.025
+    merge: Annotated[float, Field(ge=0, le=1)] = 0.03
     trainer: TrainerSettings = TrainerSettings()
     data: Annotated[dict[str, DataSet], Field(min_length=1)] | None = None
     pretraining: dict[str, Any] | None = None

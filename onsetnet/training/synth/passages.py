@@ -3,10 +3,10 @@
 import itertools
 from pathlib import Path
 
-import mido
 from numpy.random import Generator
 
-from onsetnet.errors import InputError, first_line
+from onsetnet.io.labels.midi import read_events
+from onsetnet.io.labels.midi_events import NOTE_OFF, NOTE_ON, PROGRAM_CHANGE
 from onsetnet.training.synth.clip import log_uniform
 from onsetnet.training.synth.fluidsynth import DRUMS, Note
 from onsetnet.training.synth.lines import melody
@@ -24,27 +24,22 @@ _ROLAND_KEYS = {22: 42, 26: 46, 58: 43}
 
 def read_notes(path: Path) -> list[Note]:
     """The notes of a MIDI file, in order."""
-    try:
-        messages = list(mido.MidiFile(path, clip=True))
-    except Exception as error:  # mido lets a dozen kinds of error out of a damaged file.
-        raise InputError(f"{path}: not a readable MIDI file: {first_line(error)}") from error
-    notes, time = [], 0.0
+    notes = []
     programs = dict.fromkeys(range(16), 0)
     sounding: dict[tuple[int, int], tuple[float, int]] = {}
-    for message in messages:
-        time += message.time
-        if message.type == "program_change":
-            programs[message.channel] = message.program
-        elif message.type in ("note_on", "note_off"):
-            key = (message.channel, message.note)
+    for time, event in read_events(path):
+        if event.kind == PROGRAM_CHANGE:
+            programs[event.channel] = event.number
+        elif event.kind in (NOTE_ON, NOTE_OFF):
+            key = (event.channel, event.number)
             if key in sounding:
                 start, velocity = sounding.pop(key)
-                drum = message.channel == 9
-                pitch = _ROLAND_KEYS.get(message.note, message.note) if drum else message.note
-                program = DRUMS if drum else programs[message.channel]
+                drum = event.channel == 9
+                pitch = _ROLAND_KEYS.get(event.number, event.number) if drum else event.number
+                program = DRUMS if drum else programs[event.channel]
                 notes.append(Note(start, max(time, start + 0.05), pitch, velocity, program))
-            if message.type == "note_on" and message.velocity:
-                sounding[key] = (time, message.velocity)
+            if event.kind == NOTE_ON and event.value:
+                sounding[key] = (time, event.value)
     return sorted(notes)
 
 
