@@ -11,6 +11,7 @@ from torch.utils.data import DataLoader
 
 from onsetnet.evaluation.scores import Score
 from onsetnet.evaluation.tuning import LabelledActivation, tune_by_kind
+from onsetnet.inference.convolutions import convolutions_that_fit
 from onsetnet.models.files import save_model
 from onsetnet.training.cache import Example
 from onsetnet.training.run import MODEL_FILE, Run, log
@@ -67,7 +68,8 @@ class OnsetTask(lightning.LightningModule):
     def validation_step(self, rank: int) -> None:
         for example in self.validation[rank :: self.trainer.world_size]:
             frames = torch.tensor([example.frames], device=self.device)
-            raw = self.model.activation(example.features()[None].to(self.device), frames)
+            with convolutions_that_fit(self.device):
+                raw = self.model.activation(example.features()[None].to(self.device), frames)
             activation = self.model.finish(raw, frames.new_tensor([example.samples]))[0]
             self._activations.append(
                 LabelledActivation(

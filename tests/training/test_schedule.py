@@ -27,7 +27,7 @@ def arguments(tmp_path):
     for index, name in enumerate(["a", "b", "c", "d", "bad", "oud_1", "oud_2"]):
         write_plucks(tmp_path / f"data/band/{name}.wav", [0.4], 0.8 + index / 99, labels=True)
     for name in "xyz":
-        write_plucks(tmp_path / f"data/made/{name}.wav", [0.7], 1, labels=True)
+        write_plucks(tmp_path / f"data/made/{name}.wav", [0.7], 0.9, labels=True)
     write_plucks(tmp_path / "data/unnamed/a.wav", [0.2], 1, labels=True)
     (tmp_path / "sets.yaml").write_text(RECIPE + SETS.lstrip("\n"))
     return ["train", "--config", tmp_path / "sets.yaml", "--data", tmp_path / "data"]
