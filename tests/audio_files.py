@@ -1,5 +1,7 @@
 """Writing test audio in every container."""
 
+from fractions import Fraction
+
 import av
 import numpy as np
 import soundfile
@@ -7,14 +9,43 @@ import soundfile
 from tests.signals import RATE, plucks
 
 
-def encode(path, samples, rate, codec, container=None):
-    """Write mono ``samples`` with one of FFmpeg's encoders."""
-    with av.open(str(path), "w", format=container) as file:
-        stream = file.add_stream(codec, rate=rate, layout="mono")
-        frame = av.AudioFrame.from_ndarray(samples[None].astype(np.float32), "flt", "mono")
-        frame.rate, frame.pts = rate, 0
-        file.mux(stream.encode(frame))
-        file.mux(stream.encode(None))
+def encode(path, samples, rate, codec, container=None, options=None):
+    """Write ``[frames]`` or ``[frames, 2]`` with one of FFmpeg's encoders."""
+    layout = "mono" if samples.ndim == 1 else "stereo"
+    with av.open(str(path), "w", format=container, options=options) as file:
+        stream = file.add_stream(codec, rate=rate, layout=layout)
+        file.mux(_packets(stream, samples, rate, layout))
+    return path
+
+
+def _packets(stream, samples, rate, layout):
+    frame = av.AudioFrame.from_ndarray(samples.reshape(1, -1).astype(np.float32), "flt", layout)
+    frame.rate, frame.pts = rate, 0
+    return stream.encode(frame) + stream.encode(None)
+
+
+def mux(path, tracks, rate, codec, *, shift=lambda time: 0, video=None, flags=(), options=None):
+    """Write mono ``tracks`` with each packet ``shift(time)`` seconds late.
+
+    ``video`` is when a picture starts, and ``flags`` are the tracks' dispositions.
+    """
+    with av.open(str(path), "w", options=options) as file:
+        streams = [file.add_stream(codec, rate=rate, layout="mono") for _ in tracks]
+        for stream, flag in zip(streams, flags, strict=False):
+            stream.disposition = flag
+        packets = []
+        if video is not None:
+            picture = file.add_stream("mpeg4", rate=25, width=16, height=16)
+            for index in range(10):
+                frame = av.VideoFrame.from_ndarray(np.zeros((24, 16), np.uint8), "yuv420p")
+                frame.pts, frame.time_base = round(25 * video) + index, Fraction(1, 25)
+                packets += picture.encode(frame)
+        for stream, samples in zip(streams, tracks, strict=True):
+            for packet in _packets(stream, samples, rate, "mono"):
+                if packet.size:
+                    packet.pts = packet.dts = packet.pts + round(rate * shift(packet.pts / rate))
+                    packets.append(packet)
+        file.mux(sorted(packets, key=lambda packet: packet.dts * packet.time_base))
     return path
 
 

@@ -6,13 +6,24 @@ from pathlib import Path
 
 from onsetnet.errors import InputError, first_line
 
-AUDIO_SUFFIXES = frozenset(
+VIDEO_SUFFIXES = frozenset(
     f".{name}"
     for name in (
-        *("wav", "wave", "rf64", "w64", "bwf", "flac", "aif", "aiff", "aifc", "au", "caf"),
-        *("ogg", "oga", "opus", "mp3", "m4a", "m4b", "mp4", "aac", "webm", "mka", "wma", "wv"),
+        *("mov", "qt", "m4v", "3gp", "3g2", "mkv", "ogv", "avi", "wmv", "asf", "flv", "f4v"),
+        *("mpg", "mpeg", "vob", "ts", "mts", "m2ts", "mxf"),
     )
 )
+AUDIO_SUFFIXES = VIDEO_SUFFIXES | frozenset(
+    f".{name}"
+    for name in (
+        *("wav", "wave", "rf64", "w64", "bwf", "aif", "aiff", "aifc", "au", "snd", "caf", "sph"),
+        *("voc", "dsf", "flac", "wv", "ape", "tta", "tak", "thd", "ogg", "oga", "opus", "spx"),
+        *("mp3", "mp2", "mpga", "m4a", "m4b", "m4r", "mp4", "3ga", "aac", "adts", "webm", "weba"),
+        *("mka", "wma", "ac3", "eac3", "ec3", "dts", "amr", "awb", "mpc"),
+    )
+)
+# TypeScript and Linux device trees use these as well.
+_ALSO_SOURCE_CODE = (".ts", ".mts", ".dts")
 
 
 def walk(folder: Path, suffixes: Collection[str]) -> Iterator[list[Path] | InputError]:
@@ -43,7 +54,7 @@ def walk(folder: Path, suffixes: Collection[str]) -> Iterator[list[Path] | Input
                 continue
             if is_folder:
                 (links if is_link else folders).append(current / name)
-            elif Path(name).suffix.lower() in suffixes:
+            elif Path(name).suffix.lower() in suffixes and not _is_source_code(current / name):
                 files.append(current / name)
         stack += reversed(folders)
         yield files
@@ -57,6 +68,18 @@ def find_files(folder: Path, suffixes: Collection[str]) -> list[Path]:
             raise found
         files += found
     return files
+
+
+def _is_source_code(path: Path) -> bool:
+    if path.suffix.lower() not in _ALSO_SOURCE_CODE:
+        return False
+    try:
+        if not path.is_file():
+            return False
+        with path.open("rb") as file:
+            return b"\0" not in file.read(4096)
+    except OSError:  # Reading it will name the cause.
+        return False
 
 
 def _is_folder(entry: os.DirEntry[str]) -> bool:

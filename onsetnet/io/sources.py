@@ -15,7 +15,6 @@ from onsetnet.errors import InputError, first_line
 
 AudioFile: TypeAlias = str | os.PathLike[str] | IO[bytes]
 
-_READ_FLAGS = os.O_RDONLY | getattr(os, "O_BINARY", 0)
 _MOST_IN_MEMORY = 16 << 20
 _FILE_START = re.compile(
     rb"RIF[FX]|riff|RF64|BW64|FORM|fLaC|OggS\0\x02|ID3|caff|\.snd|wvpk|MAC |TTA1|#!AMR|FLV"
@@ -33,13 +32,62 @@ class Source:
     name: str
     file: BinaryIO
     size: int
+    start: int = 0
 
     def read_at(self, offset: int, count: int) -> bytes:
-        self.file.seek(max(0, offset))
-        return self.file.read(count)
+        offset = min(max(0, offset), self.size)
+        try:
+            self.file.seek(self.start + offset)
+            return self.file.read(min(count, self.size - offset))
+        except OSError as error:
+            raise self.error(first_line(error)) from error
+
+    def window(self, start: int, stop: int) -> "Source":
+        return Source(self.name, self.file, stop - start, self.start + start)
+
+    def reader(self) -> io.RawIOBase:
+        """The bytes as a file with a position of its own, and no name to mislead a decoder."""
+        return _Reader(self)
+
+    def descriptor(self) -> int | None:
+        """One at the start of just these bytes, with which a decoder needs no Python to read."""
+        if os.name == "nt" or not isinstance(self.file, io.FileIO):
+            return None
+        if self.file.seek(0, os.SEEK_END) != self.size:
+            return None
+        self.file.seek(0)
+        return self.file.fileno()
 
     def error(self, cause: str) -> InputError:
         return InputError(f"{self.name}: {cause}")
+
+    def truncated(self, found: float, stated: float) -> InputError:
+        return self.error(f"truncated: it holds {found:.2f} s of a stated {stated:.2f} s")
+
+
+class _Reader(io.RawIOBase):
+    def __init__(self, source: Source) -> None:
+        self.source, self.position = source, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        self.position = max(0, (0, self.position, self.source.size)[whence] + offset)
+        return self.position
+
+    def read(self, size: int = -1) -> bytes:
+        data = self.source.read_at(self.position, self.source.size if size < 0 else size)
+        self.position += len(data)
+        return data
+
+    def readinto(self, buffer: Any) -> int:
+        data = self.read(len(buffer))
+        buffer[: len(data)] = data
+        return len(data)
 
 
 def is_file(audio: object) -> bool:
@@ -78,12 +126,13 @@ def open_bytes(audio: AudioFile) -> Iterator[Source]:
 def _open_path(path: Path) -> BinaryIO:
     if path.exists() and not path.is_file():
         raise InputError(f"{path}: is {'a folder' if path.is_dir() else 'not a regular file'}")
-    # A descriptor has no extension to mislead a decoder, and no trouble with odd names.
-    return open(os.open(path, _READ_FLAGS), "rb", buffering=0)  # noqa: PTH123
+    return path.open("rb", buffering=0)
 
 
 def _copy(given: IO[bytes], name: str, stack: contextlib.ExitStack) -> BinaryIO:
     """Decoders seek, which pipes cannot and archives do slowly, and hide a reader's errors."""
+    if not getattr(given, "readable", lambda: True)():
+        raise InputError(f"{name}: it is not open for reading")
     if isinstance(given, io.TextIOBase):
         raise InputError(f"{name}: it is open as text; open it with 'rb', or pass its .buffer")
     copy: BinaryIO = io.BytesIO()
@@ -96,7 +145,8 @@ def _copy(given: IO[bytes], name: str, stack: contextlib.ExitStack) -> BinaryIO:
                 copy.write(held.getbuffer())
                 del held
             copy.write(data)
-    return copy
+    copy.flush()
+    return getattr(copy, "raw", copy)
 
 
 @contextlib.contextmanager

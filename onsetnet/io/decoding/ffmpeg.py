@@ -1,0 +1,162 @@
+"""Compressed audio and the sound of videos, through FFmpeg's demuxers and decoders."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import av
+import numpy as np
+
+from onsetnet.errors import first_line
+from onsetnet.io.decoding import mpeg
+from onsetnet.io.decoding.frames import joined
+from onsetnet.io.decoding.stream import BLOCK_FRAMES, Piece
+from onsetnet.io.decoding.timeline import Timeline
+from onsetnet.io.sources import Source
+
+# The lists keep a playlist with an audio extension from opening other files or the network.
+_OPTIONS = {
+    "protocol_whitelist": "file",
+    "format_whitelist": "aac,ac3,aiff,amr,ape,asf,au,avi,caf,dsf,dts,eac3,flac,flv,loas,matroska,"
+    "mov,mp3,mpc,mpc8,mpeg,mpegts,mxf,ogg,tak,truehd,tta,w64,wav,wv",
+}
+# The containers that store timestamps, and how many seconds those may be off. AVI and ASF stamp
+# coarsely, and get the default of FFmpeg's own `min_hard_comp`.
+_TOLERANCES = {
+    **dict.fromkeys(("matroska", "mov", "ogg", "flv", "mpeg", "mpegts", "mxf"), 0.012),
+    **dict.fromkeys(("avi", "asf"), 0.1),
+}
+# Broadcast clocks restart at every splice. 10 s is FFmpeg's `dts_delta_threshold`.
+_JUMPS = {"mpeg": (-0.1, 10.0), "mpegts": (-0.1, 10.0)}
+_OTHER_JUMPS = (-1.0, math.inf)
+# Bits of a stream's disposition.
+_DEFAULT, _COVER_ART = 0x1, 0x400
+_COMMENTARY_OR_AID = 0x8 | 0x80 | 0x100
+_MOST_STRAY_PACKETS = 32
+
+
+def pieces(source: Source, track: int | None) -> Iterator[Piece]:
+    try:
+        container = av.open(source.reader(), "r", options=_OPTIONS, metadata_errors="ignore")
+    except (av.FFmpegError, OSError) as error:
+        cause = "truncated or damaged MP4" if source.read_at(4, 4) == b"ftyp" else "not audio"
+        raise source.error(f"{cause}, or a format that no decoder supports") from error
+    with container:
+        stream = _chosen_track(source, container, track)
+        kind = container.format.name.split(",")[0]
+        if kind == "mp3":
+            yield from mpeg.pieces(source)
+            return
+        tolerance, jumps = _TOLERANCES.get(kind, math.inf), _JUMPS.get(kind, _OTHER_JUMPS)
+        if kind == "ogg" and stream.codec_context.name not in ("vorbis", "opus"):
+            # FFmpeg stamps their first page from 0, so a late start would pass for a gap.
+            tolerance = math.inf
+        timeline = Timeline(source, _origin(container, stream), tolerance, jumps)
+        for frames in _batches(source, container, stream, timeline):
+            yield from _placed(frames, float(stream.time_base), timeline)
+        yield from timeline.finish()
+        if not timeline.seconds:
+            if not stream.sample_rate or not stream.channels:
+                raise source.error("no decoder supports this audio, or its header is damaged")
+            yield Piece(stream.sample_rate, np.zeros((0, stream.channels), np.float32))
+        _check_length(source, container, stream, timeline)
+
+
+def _chosen_track(source: Source, container: Any, track: int | None) -> Any:
+    tracks = container.streams.audio
+    if not tracks:
+        raise source.error("the file has no audio stream")
+    if track is not None and track >= len(tracks):
+        raise source.error(f"no track {track}; it has {len(tracks)}, counted from 0")
+    stream = max(tracks, key=_preference) if track is None else tracks[track]
+    if stream.codec_context is None:
+        raise source.error("no decoder supports this audio, or its header is damaged")
+    return stream
+
+
+def _preference(stream: Any) -> tuple[bool, bool, bool]:
+    flags = int(stream.disposition)
+    return stream.codec_context is not None, bool(flags & _DEFAULT), not flags & _COMMENTARY_OR_AID
+
+
+def _origin(container: Any, chosen: Any) -> float | None:
+    """When the first of the other tracks starts. A player's clock counts from the earliest."""
+    starts = [
+        float(stream.start_time * stream.time_base)
+        for stream in (*container.streams.video, *container.streams.audio)
+        if stream.index != chosen.index
+        and stream.start_time is not None
+        and not int(stream.disposition) & _COVER_ART
+    ]
+    return min(starts, default=None)
+
+
+def _batches(
+    source: Source, container: Any, stream: Any, timeline: Timeline
+) -> Iterator[list[Any]]:
+    """About a block of frames at a time. This loop is all the Python that each packet costs."""
+    if hasattr(av.stream, "Discard"):
+        for other in container.streams:
+            if other.index != stream.index:
+                other.discard = av.stream.Discard.all
+    decode = stream.codec_context.decode
+    batch: list[Any] = []
+    count = strays = 0
+    try:
+        for packet in container.demux(stream):
+            try:
+                frames = decode(packet)
+            except av.InvalidDataError:
+                # Stray tags at either end are common and harmless.
+                strays += bool(batch or timeline.seconds)
+                continue
+            if strays > _MOST_STRAY_PACKETS or (strays and frames):
+                yield batch
+                raise source.error(f"damaged at {timeline.seconds:.1f} s")
+            for frame in frames:
+                count += frame.samples
+            batch += frames
+            if count >= BLOCK_FRAMES:
+                yield batch
+                batch, count = [], 0
+    except av.FFmpegError as error:
+        yield batch
+        raise source.error(
+            f"truncated or damaged after {timeline.seconds:.1f} s: {first_line(error)}"
+        ) from error
+    yield batch
+
+
+def _placed(frames: list[Any], time_base: float, timeline: Timeline) -> Iterator[Piece]:
+    stamps = np.array([frame.pts for frame in frames], np.float64) * time_base
+    starts = np.cumsum([0, *[frame.samples for frame in frames]])
+    for piece in joined(frames):
+        count = np.searchsorted(starts, len(piece.samples))
+        yield from timeline.place(piece, stamps[:count], starts[:count])
+        stamps, starts = stamps[count:], starts[count:] - len(piece.samples)
+
+
+def _check_length(source: Source, container: Any, stream: Any, timeline: Timeline) -> None:
+    """Compare with the length that the file declares, where FFmpeg does not only estimate it."""
+    kind, stated = container.format.name.split(",")[0], 0.0
+    if kind in ("mov", "flac"):
+        stated = timeline.start + float((stream.duration or 0) * stream.time_base)
+    elif kind == "matroska" and (size := _matroska_size(source)):
+        if size > source.size:
+            raise source.error(f"truncated: it holds {source.size} of a stated {size} bytes")
+    elif kind == "matroska" and len(container.streams) == 1:
+        stated = (container.duration or 0) / 1e6 - (timeline.origin or 0)
+    if timeline.seconds < stated - 0.25:
+        raise source.truncated(timeline.seconds, stated)
+
+
+def _matroska_size(source: Source) -> int | None:
+    """Where the segment ends (RFC 8794, section 6), unless it was written live and does not say."""
+    head = source.read_at(0, 256)
+    _, found, rest = head.partition(b"\x18\x53\x80\x67")
+    if not found or not rest or not rest[0]:
+        return None
+    width = 9 - rest[0].bit_length()
+    unknown = (1 << 7 * width) - 1
+    size = int.from_bytes(rest[:width]) & unknown
+    return None if size in (0, unknown) else len(head) - len(rest) + width + size
