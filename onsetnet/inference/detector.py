@@ -1,14 +1,17 @@
 """Detection from Python."""
 
+import copy
 import functools
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
 from numpy.typing import NDArray
 
+from onsetnet.core.torch_settings import standard_settings, with_standard_settings
 from onsetnet.errors import InputError, UsageError
 from onsetnet.inference.controls import Controls
 from onsetnet.inference.devices import choose_device
@@ -16,6 +19,7 @@ from onsetnet.inference.tracing import Tracer, decode_traces
 from onsetnet.io.activations import Trace
 from onsetnet.io.audio import Audio
 from onsetnet.io.results import Analysis
+from onsetnet.io.sources import file_name, is_file
 from onsetnet.models.catalogue import DEFAULT_MODEL, model_names
 from onsetnet.models.files import load_model
 from onsetnet.models.pipeline import OnsetModel
@@ -24,14 +28,16 @@ _BATCH_SECONDS = {"cpu": 30.0, "accelerator": 1200.0}
 
 
 class Detector:
-    """Keeps a model loaded, and finds onsets in files, arrays and tensors.
+    """Keeps a model loaded, and finds onsets in paths, open files, arrays and tensors.
+
+    It can be pickled and copied, and torch's global settings do not change its results.
 
     Args:
         model: A name from ``onsetnet models``, a model file, or a hand-designed model's recipe.
         decoder: A decoder other than the model's own.
         threshold, alpha: Settings of the decoder, in place of the tuned ones.
         overrides: Any other changes to the recipe, such as ``decoders.peaks.radius=0.03``.
-        controls: A channel, time range, silence gate, minimum interval, backtracking or delay.
+        controls: A track, channel, time range, gate, minimum interval, backtracking or delay.
         half: Run a network in half precision, which pays on a GPU only.
         device: ``auto`` is CUDA, then MPS, then the CPU.
         workers: Threads that decode audio while the model runs; 0 decodes in the caller's thread.
@@ -43,6 +49,7 @@ class Detector:
         >>> many = detector.detect_batch(["a.wav", "b.mp3"])
     """
 
+    @standard_settings()
     def __init__(
         self,
         model: str | Path | OnsetModel = DEFAULT_MODEL,
@@ -59,23 +66,41 @@ class Detector:
     ) -> None:
         if (workers or 0) < 0 or (batch_seconds is not None and not batch_seconds > 0):
             raise UsageError("workers cannot be negative, and batch_seconds must be positive")
-        self.device = choose_device(device)
         self.model = model if isinstance(model, OnsetModel) else load_model(model, overrides)
         self.model.set_decoder(decoder, threshold=threshold, alpha=alpha)
-        self.model.to(self.device).eval()
-        on_cpu = self.device.type == "cpu"
-        batch_seconds = batch_seconds or _BATCH_SECONDS["cpu" if on_cpu else "accelerator"]
+        tensors = (*self.model.parameters(), *self.model.buffers())
+        if any(tensor.dtype == torch.float64 for tensor in tensors):
+            self.model.float()
         if half and next(self.model.parameters(), None) is None:
             raise UsageError("half precision is for trained networks only")
         self.controls = controls or Controls()
+        self._running = (device, half, workers, batch_seconds)
+        self._start()
+
+    def _start(self) -> None:
+        device, half, workers, batch_seconds = self._running
+        self.device = choose_device(device)
+        on_cpu = self.device.type == "cpu"
         self.tracer = Tracer(
-            self.model,
+            self.model.to(self.device).eval(),
             self.controls,
             device=self.device,
             half=half,
-            batch_seconds=batch_seconds,
+            batch_seconds=batch_seconds or _BATCH_SECONDS["cpu" if on_cpu else "accelerator"],
             workers=min(os.cpu_count() or 1, 2 if on_cpu else 8) if workers is None else workers,
         )
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The model travels on the CPU, and ``auto`` picks a device where it arrives."""
+        state = {key: value for key, value in vars(self).items() if key != "tracer"}
+        if self.device.type != "cpu":
+            state["model"] = copy.deepcopy(self.model).cpu()
+        return state
+
+    @standard_settings()
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._start()
 
     @property
     def sample_rate(self) -> int:
@@ -111,8 +136,14 @@ class Detector:
 
         ``batch`` is read lazily, and memory does not grow with its length.
         """
-        if isinstance(batch, str | os.PathLike):
-            raise UsageError(f"a batch is a list of inputs; for one file, pass ['{batch}']")
+        if is_file(batch):
+            one = repr(file_name(batch)) if isinstance(batch, str | os.PathLike) else "file"
+            raise UsageError(f"a batch is a list of inputs; for one file, pass [{one}]")
+        yield from with_standard_settings(self._analyses(batch, sample_rate))
+
+    def _analyses(
+        self, batch: Iterable[Audio], sample_rate: float | None
+    ) -> Generator[tuple[int, Analysis | InputError], None, None]:
         for results in self.tracer.run(batch, sample_rate):
             traces = {index: item for index, item in results.items() if isinstance(item, Trace)}
             yield from ((i, item) for i, item in results.items() if isinstance(item, InputError))
@@ -134,7 +165,7 @@ def detect(
     controls: Controls | None = None,
     device: str | torch.device = "auto",
 ) -> NDArray[np.float64]:
-    """Onset times in seconds, for a file or for samples with their ``sample_rate``.
+    """Onset times in seconds, for a path, an open file, or samples with their ``sample_rate``.
 
     The other arguments are those of :class:`Detector`.
 

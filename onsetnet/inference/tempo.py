@@ -1,6 +1,6 @@
 """Tempo from Python."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from dataclasses import dataclass
 from typing import get_args
 
@@ -9,9 +9,11 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
+from onsetnet.core.torch_settings import standard_settings, with_standard_settings
 from onsetnet.errors import InputError, UsageError
 from onsetnet.inference.batching import Batcher, group_by_length
 from onsetnet.inference.chunks import Chunk, cut_chunks
+from onsetnet.inference.controls import Controls
 from onsetnet.inference.devices import choose_device
 from onsetnet.inference.tracing import CHUNK_SECONDS
 from onsetnet.io.audio import Audio, audio_name, mono_blocks
@@ -45,12 +47,14 @@ class Tempo:
 class TempoFinder:
     """Runs one tempo method over many recordings. The arguments are :func:`estimate_tempo`'s."""
 
+    @standard_settings()
     def __init__(
         self,
         method: Method = "alonso",
         *,
         split: Split | None = None,
         periodicity: Periodicity | None = None,
+        track: int | None = None,
         device: str | torch.device = "auto",
         workers: int = 2,
     ) -> None:
@@ -63,6 +67,7 @@ class TempoFinder:
                 raise UsageError(
                     f"unknown {name} '{value}'; choose from {', '.join(get_args(kind))}"
                 )
+        self.track = Controls(track=track).track
         self.device = choose_device(device)
         self.profile: Profile
         self.estimator: TempoEstimator
@@ -88,6 +93,11 @@ class TempoFinder:
         self, batch: Iterable[Audio], sample_rate: float | None = None
     ) -> Iterator[tuple[int, Tempo | InputError | None]]:
         """Yield each input's index and its tempo, ``None`` or error, as they finish."""
+        return with_standard_settings(self._tempi(batch, sample_rate))
+
+    def _tempi(
+        self, batch: Iterable[Audio], sample_rate: float | None
+    ) -> Generator[tuple[int, Tempo | InputError | None], None, None]:
         sources = ((audio_name(audio), self._chunks(audio, sample_rate)) for audio in batch)
         for recordings in self.batcher.run(sources):
             yield from (
@@ -101,7 +111,7 @@ class TempoFinder:
     def _chunks(self, audio: Audio, sample_rate: float | None) -> Iterator[Chunk]:
         frontend = self.profile.frontend
         return cut_chunks(
-            mono_blocks(audio, frontend.sample_rate, sample_rate=sample_rate),
+            mono_blocks(audio, frontend.sample_rate, sample_rate=sample_rate, track=self.track),
             hop=frontend.hop,
             frames=round(CHUNK_SECONDS * frontend.frame_rate),
             context=self.profile.context,
@@ -138,6 +148,7 @@ def estimate_tempo(
     method: Method = "alonso",
     split: Split | None = None,
     periodicity: Periodicity | None = None,
+    track: int | None = None,
     device: str | torch.device = "auto",
 ) -> Tempo | None:
     """The tempo of a file, or of samples with their ``sample_rate``; ``None`` without a pulse.
@@ -145,11 +156,14 @@ def estimate_tempo(
     Args:
         split: How ``alonso`` parts sinusoids from noise: ``subspace`` by default.
         periodicity: How ``alonso`` measures periodicity: ``sum`` by default.
+        track: An audio track of a file, counted from 0, instead of its default one.
 
     Example:
         >>> estimate_tempo("song.flac").main
     """
-    finder = TempoFinder(method, split=split, periodicity=periodicity, device=device, workers=0)
+    finder = TempoFinder(
+        method, split=split, periodicity=periodicity, track=track, device=device, workers=0
+    )
     ((_, result),) = finder.run([audio], sample_rate)
     if isinstance(result, InputError):
         raise result

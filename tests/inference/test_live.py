@@ -8,6 +8,7 @@ import torch
 import onsetnet
 from onsetnet import InputError, OnsetStream, UsageError
 from onsetnet.frontends.mel import MultiResolutionMel
+from onsetnet.inference.live.channels import LiveMixer
 from onsetnet.inference.live.framewise import FramewiseMel
 from onsetnet.inference.live.resampler import LiveResampler
 from tests.signals import RATE, clicks, noise, plucks
@@ -39,10 +40,10 @@ def test_block_sizes_change_nothing(rate):
     np.testing.assert_array_equal(streamed(samples, rate, [1] * 100 + list(sizes)), whole)
 
 
-@pytest.mark.parametrize("rate", [RATE, 44100])
-def test_onsets_are_reported_within_40_ms(rate):
+@pytest.mark.parametrize(("rate", "gains"), [(RATE, [1]), (44100, [1]), (44100, [1, -1])])
+def test_onsets_are_reported_within_40_ms(rate, gains):
     times = 0.2 + 0.2513 * np.arange(8)
-    samples, size = clicks(times, 2.4, rate), rate // 2000
+    samples, size = np.outer(clicks(times, 2.4, rate), gains), rate // 2000
     stream = OnsetStream(rate)
     reports = [
         ((start + size) / rate, found)
@@ -71,6 +72,38 @@ def test_one_frame_of_mel_equals_the_module(planes, ratio):
     framewise = FramewiseMel(frontend)
     samples = signal[0, 20 * frontend.hop - framewise.before :][: framewise.size].numpy()
     np.testing.assert_allclose(framewise(samples), expected, atol=1e-3)
+
+
+@pytest.mark.parametrize("transposed", [False, True])
+@pytest.mark.parametrize("gains", [[1], [1, 1], [1, -1], [0, 0, 3, -3, 0, 0]])
+def test_channels_first_or_last_even_if_they_cancel(gains, transposed):
+    mono = plucks(TIMES, 1.8)
+    samples = np.outer(mono, gains).astype("f")
+    stream, cuts = OnsetStream(RATE), np.cumsum([300, 1, 2, 6, 0, 7, 441] * 30)
+    found = [stream.push(block.T if transposed else block) for block in np.split(samples, cuts)]
+    np.testing.assert_allclose(
+        np.concatenate([*found, stream.finish()]), streamed(mono, RATE, [len(mono)]), atol=1e-4
+    )
+
+
+def test_the_mix_follows_changes_of_polarity_whatever_the_block_size():
+    left = noise(1.5)
+    samples = np.stack([left, left * np.repeat([1, -1, 1], len(left) // 3)], 1).astype("f")
+    mixes = []
+    for cuts in [[], np.cumsum(np.random.default_rng(0).choice([1, 7, 90], 900))]:
+        mixer = LiveMixer(33)
+        mixes.append(np.concatenate([*map(mixer.push, np.split(samples, cuts)), mixer.flush()]))
+    np.testing.assert_array_equal(*mixes)
+    assert (np.abs(mixes[0] - left) > 1e-6).sum() < 0.05 * RATE
+
+
+def test_stated_channels_settle_the_layout_of_tiny_blocks():
+    mono = plucks([0.1], 0.4)
+    stream = OnsetStream(RATE, channels=2)
+    found = [stream.push(np.stack([block, -block])) for block in mono.reshape(-1, 4)]
+    np.testing.assert_allclose(np.concatenate(found), [0.1], atol=0.015)
+    with pytest.raises(InputError, match="has not 2 channels"):
+        stream.push(np.zeros((64, 3)))
 
 
 def test_mistakes():

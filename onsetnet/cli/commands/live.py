@@ -31,7 +31,7 @@ def live(
         raise UsageError(
             "pipe raw PCM in, as in: arecord -t raw -f S16_LE -r 44100 | onsetnet live"
         )
-    stream = OnsetStream(rate, model=model, threshold=threshold)
+    stream = OnsetStream(rate, channels=channels, model=model, threshold=threshold)
     frame = np.dtype((_ENCODINGS[encoding], (channels,)))
     held = b""
     # read1 returns what has arrived, where read would wait for a full buffer.

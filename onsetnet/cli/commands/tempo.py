@@ -16,7 +16,7 @@ from onsetnet.tempo import Method, Periodicity, Split
 def tempo(
     inputs: Annotated[
         list[Path],
-        Argument(metavar="INPUT...", help="Audio files, and folders to search recursively."),
+        Argument(metavar="INPUT...", help="Audio files, folders to search, or - for a pipe."),
     ],
     output: Annotated[
         Path | None,
@@ -33,17 +33,23 @@ def tempo(
         bool, Option("--curve", help="Give the tempo over time instead, as NAME.bpm-curve.txt.")
     ] = False,
     device: options.Device = "auto",
+    track: options.Track = None,
 ) -> None:
     """Print the main tempo in BPM, the second tempo, and the first one's weight."""
     from onsetnet.inference.tempo import TempoFinder
     from onsetnet.io.atomic import write_atomically
-    from onsetnet.io.outputs import Job, plan_jobs
+    from onsetnet.io.outputs import Job, check_folder_name, plan_jobs
     from onsetnet.io.tempi import CURVE_SUFFIX, TEMPO_SUFFIX, format_tempo
 
     if output and output.exists() and not output.is_dir():
         raise UsageError(f"{output}: is a file; -o takes a folder")
-    finder = TempoFinder(method, split=split, periodicity=periodicity, device=device)
-    planned = list(plan_jobs(inputs))
+    if output:
+        check_folder_name(output)
+    finder = TempoFinder(method, split=split, periodicity=periodicity, track=track, device=device)
+    piped = [str(path) for path in inputs] == ["-"]
+    if piped and (output or sys.stdin.isatty()):
+        raise UsageError("- reads a file that is piped in, and prints its tempo; it takes no -o")
+    planned = [Job(inputs[0], "-")] if piped else list(plan_jobs(inputs))
     jobs = [job for job in planned if isinstance(job, Job)]
     failures = [error for error in planned if isinstance(error, InputError)]
     for error in failures:
@@ -51,7 +57,7 @@ def tempo(
     single = len(inputs) == 1 and not inputs[0].is_dir()
 
     with progress("Finding tempi", len(jobs) if output else 0) as advance:
-        for index, result in finder.run(job.path for job in jobs):
+        for index, result in finder.run(sys.stdin.buffer if piped else job.path for job in jobs):
             job = jobs[index]
             advance()
             if isinstance(result, InputError):

@@ -1,7 +1,9 @@
 """A causal ``conv`` model, one frame at a time.
 
-On one frame, torch spends far longer dispatching than computing, so the modules' own weights are
-applied in NumPy here. Tests hold the two to the same result.
+The torch modules remain the one definition: every weight, window, filter and shape here is read
+from them. Only their arithmetic is written again, since they cannot keep up with live input at a
+fair cost. They hold no state, so each new frame would mean computing its whole context again, and
+on so little data torch spends longer dispatching than computing. Tests hold the two to one result.
 """
 
 import math
