@@ -9,7 +9,7 @@ import numpy as np
 
 from onsetnet.errors import InputError
 from onsetnet.io.decoding import BLOCK_FRAMES, AudioStream, Samples, open_audio
-from onsetnet.io.decoding.stream import as_float, from_parts
+from onsetnet.io.decoding.stream import as_float, check_samples, from_parts
 from onsetnet.io.mixing import mixed_down
 from onsetnet.io.resampling import resampled
 from onsetnet.io.sources import AudioFile, file_name, is_file
@@ -21,8 +21,6 @@ Audio: TypeAlias = "AudioFile | np.ndarray | Tensor"
 
 SAMPLE_RATES = range(1000, 768_001)
 MAX_CHANNELS = 256
-# Far above unscaled 32-bit integers, and low enough that powers fit in float32.
-_MAX_AMPLITUDE = 1e12
 
 
 def audio_name(audio: Audio) -> str:
@@ -43,7 +41,7 @@ def open_source(
             raise InputError(f"{name}: no track {track}; it has 1, counted from 0")
         else:
             stream = _array_stream(audio, sample_rate)
-        yield from_parts(_checked(name, stream.parts or [stream]))
+        yield from_parts(_within_limits(name, stream.parts or [stream]))
 
 
 def mono_blocks(
@@ -84,13 +82,6 @@ def as_array(audio: Any, name: str) -> np.ndarray:
     return array
 
 
-def check_samples(name: str, block: Samples, start: float, rate: int) -> None:
-    """Refuse ``[frames, channels]`` from ``start`` seconds on if a model could not take them."""
-    if not (block.max() < _MAX_AMPLITUDE and block.min() > -_MAX_AMPLITUDE):
-        seconds = start + (np.abs(block) < _MAX_AMPLITUDE).all(1).argmin() / rate
-        raise InputError(f"{name}: a sample at {seconds:.3f} s is NaN, infinite or huge")
-
-
 def _array_stream(audio: Any, sample_rate: float | None) -> AudioStream:
     if sample_rate is None:
         raise InputError("an array has no sample rate of its own; pass sample_rate=...")
@@ -101,21 +92,18 @@ def _array_stream(audio: Any, sample_rate: float | None) -> AudioStream:
         array = array.reshape(-1, 1)
     elif array.shape[0] < array.shape[1]:
         array = array.T
-    starts = range(0, len(array), BLOCK_FRAMES)
-    blocks = (as_float(array[start : start + BLOCK_FRAMES]) for start in starts)
-    return AudioStream(round(float(sample_rate)), array.shape[1], blocks)
+    rate = round(float(sample_rate))
 
-
-def _checked(name: str, parts: Iterable[AudioStream]) -> Iterator[AudioStream]:
-    seconds = 0.0
-
-    def blocks(part: AudioStream) -> Iterator[Samples]:
-        nonlocal seconds
-        for block in part.blocks:
-            check_samples(name, block, seconds, part.sample_rate)
-            seconds += len(block) / part.sample_rate
+    def blocks() -> Iterator[Samples]:
+        for start in range(0, len(array), BLOCK_FRAMES):
+            block = as_float(array[start : start + BLOCK_FRAMES])
+            check_samples("the audio array", block, start / rate, rate)
             yield block
 
+    return AudioStream(rate, array.shape[1], blocks())
+
+
+def _within_limits(name: str, parts: Iterable[AudioStream]) -> Iterator[AudioStream]:
     for part in parts:
         if part.sample_rate not in SAMPLE_RATES:
             raise InputError(
@@ -124,7 +112,7 @@ def _checked(name: str, parts: Iterable[AudioStream]) -> Iterator[AudioStream]:
             )
         if part.channels > MAX_CHANNELS:
             raise InputError(f"{name}: {part.channels} channels; the limit is {MAX_CHANNELS}")
-        yield AudioStream(part.sample_rate, part.channels, blocks(part))
+        yield part
 
 
 def _one_channel(block: Samples, channel: int) -> Samples:

@@ -21,7 +21,7 @@ def mixed_down(blocks: Iterable[Samples]) -> Iterator[Samples]:
         if block.shape[1] == 1:
             yield block[:, 0]
             continue
-        mix = channel_mean(block)
+        mix = block @ np.full(block.shape[1], 1 / block.shape[1], np.float32)
         if weights is not None or _cancelled(block, mix).any():
             for start in range(0, len(block), PIECE):
                 piece, before = block[start : start + PIECE], weights
@@ -33,7 +33,7 @@ def mixed_down(blocks: Iterable[Samples]) -> Iterator[Samples]:
 
 
 def channel_mean(block: Samples, signs: Samples | None = None) -> Samples:
-    """Column by column, which is faster than a product and rounds alike for any block size."""
+    """Column by column, which rounds alike for any block size."""
     if signs is not None:
         block = block * signs
     mix = block[:, 0] + block[:, 1]

@@ -53,9 +53,9 @@ class Source:
         """One at the start of just these bytes, with which a decoder needs no Python to read."""
         if os.name == "nt" or not isinstance(self.file, io.FileIO):
             return None
-        if self.file.seek(0, os.SEEK_END) != self.size:
+        if self.file.seek(0, os.SEEK_END) != self.start + self.size:
             return None
-        self.file.seek(0)
+        self.file.seek(self.start)
         return self.file.fileno()
 
     def error(self, cause: str) -> InputError:

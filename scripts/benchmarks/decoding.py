@@ -18,6 +18,7 @@ import av
 import numpy as np
 import soundfile
 
+from onsetnet.inference.allocator import reuse_freed_memory
 from onsetnet.io.audio import mono_blocks, open_source
 
 SECONDS = 20
@@ -92,6 +93,7 @@ def table(scratch: Path, channels: int = 2, turns: int = 11) -> str:
         "| Format | soundfile | PyAV | Ours | Ratio | Ours, mixed and resampled |",
         "|---|---|---|---|---|---|",
     ]
+    reuse_freed_memory()  # As in detection.
     audio = {rate: notes(rate, channels) for rate in (44100, 48000)}
     for name, (suffix, rate, encoder) in FORMATS.items():
         path = scratch / f"decoding.{suffix}"

@@ -120,7 +120,7 @@ def test_one_mp3_gives_the_samples_of_ffmpeg(codec, container, rate, options, be
         expected = np.concatenate([frame.to_ndarray() for frame in file.decode()], 1).T
     with open_source(io.BytesIO(before + path.read_bytes())) as stream:
         found = np.concatenate(list(stream.blocks))
-    np.testing.assert_array_equal(found, expected / 2**15 if codec == "mp2" else expected)
+    np.testing.assert_allclose(found, expected / 2**15 if codec == "mp2" else expected, atol=1e-5)
 
 
 @pytest.mark.parametrize("filler", [b"\0", b"\x55"])
@@ -131,12 +131,20 @@ def test_mp3_with_a_hole_is_refused(filler, tmp_path):
         read_mono(io.BytesIO(data), RATE)
 
 
-def test_one_bad_mp3_frame_moves_nothing(tmp_path):
-    data = bytearray(part(tmp_path, "libmp3lame", "mp3", id3v2_version="0"))
+@pytest.mark.parametrize(("header", "lead"), [("1", 0), ("0", 1105 / 48000)])
+def test_one_bad_mp3_frame_moves_nothing(header, lead, tmp_path):
+    data = bytearray(part(tmp_path, "libmp3lame", "mp3", id3v2_version="0", write_xing=header))
     start = 192 * 22
     assert data[start : start + 2] == b"\xff\xfb"
     data[start + 6 : start + 21] = b"\xff" * 15
-    assert_clicks(io.BytesIO(data), TIMES)
+    assert_clicks(io.BytesIO(data), TIMES + lead)
+
+
+@pytest.mark.parametrize("after", [b"", ID3V1, APE], ids=len)
+def test_tags_reach_no_decoder(after, tmp_path, capfd):
+    (tmp_path / "a.mp3").write_bytes(ID3V2 + part(tmp_path, "libmp3lame", "mp3") + after)
+    assert_clicks(tmp_path / "a.mp3", TIMES)
+    assert not capfd.readouterr().err
 
 
 @pytest.mark.parametrize(

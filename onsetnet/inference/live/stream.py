@@ -14,8 +14,9 @@ from onsetnet.frontends.mel import MultiResolutionMel
 from onsetnet.inference.live.channels import Layout, LiveMixer
 from onsetnet.inference.live.framewise import FramewiseConv, FramewiseMel
 from onsetnet.inference.live.resampler import LiveResampler
-from onsetnet.io.audio import MAX_CHANNELS, SAMPLE_RATES, as_array, as_float, check_samples
+from onsetnet.io.audio import MAX_CHANNELS, SAMPLE_RATES, as_array
 from onsetnet.io.decoding import BLOCK_FRAMES, Samples
+from onsetnet.io.decoding.stream import as_float, check_samples
 from onsetnet.models.files import load_model
 from onsetnet.networks.conv import ConvNet
 

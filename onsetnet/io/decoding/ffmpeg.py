@@ -1,5 +1,6 @@
 """Compressed audio and the sound of videos, through FFmpeg's demuxers and decoders."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -7,10 +8,10 @@ from typing import Any
 import av
 import numpy as np
 
-from onsetnet.errors import first_line
+from onsetnet.errors import InputError, first_line
 from onsetnet.io.decoding import mpeg
-from onsetnet.io.decoding.frames import joined
-from onsetnet.io.decoding.stream import BLOCK_FRAMES, Piece
+from onsetnet.io.decoding.frames import FrameQueue, Stamped
+from onsetnet.io.decoding.stream import Piece, check_samples
 from onsetnet.io.decoding.timeline import Timeline
 from onsetnet.io.sources import Source
 
@@ -33,6 +34,10 @@ _OTHER_JUMPS = (-1.0, math.inf)
 _DEFAULT, _COVER_ART = 0x1, 0x400
 _COMMENTARY_OR_AID = 0x8 | 0x80 | 0x100
 _MOST_STRAY_PACKETS = 32
+# Decoding and queueing take turns at this many packets, so that each finds its code in the cache.
+_PACKETS_AT_ONCE = 8
+# These spread a bad value over a whole frame of 120 samples or more, so a few samples show it.
+_TRANSFORM_CODECS = ("aac", "vorbis", "opus")
 
 
 def pieces(source: Source, track: int | None) -> Iterator[Piece]:
@@ -51,9 +56,13 @@ def pieces(source: Source, track: int | None) -> Iterator[Piece]:
         if kind == "ogg" and stream.codec_context.name not in ("vorbis", "opus"):
             # FFmpeg stamps their first page from 0, so a late start would pass for a gap.
             tolerance = math.inf
-        timeline = Timeline(source, _origin(container, stream), tolerance, jumps)
-        for frames in _batches(source, container, stream, timeline):
-            yield from _placed(frames, float(stream.time_base), timeline)
+        timeline = Timeline(
+            source, float(stream.time_base), _origin(container, stream), tolerance, jumps
+        )
+        step = 59 if stream.codec_context.name in _TRANSFORM_CODECS else 1
+        for piece, stamps, starts in _decoded(source, container, stream):
+            check_samples(source.name, piece.samples[::step], timeline.seconds, piece.rate / step)
+            yield from timeline.place(piece, stamps, starts)
         yield from timeline.finish()
         if not timeline.seconds:
             if not stream.sample_rate or not stream.channels:
@@ -91,49 +100,33 @@ def _origin(container: Any, chosen: Any) -> float | None:
     return min(starts, default=None)
 
 
-def _batches(
-    source: Source, container: Any, stream: Any, timeline: Timeline
-) -> Iterator[list[Any]]:
-    """About a block of frames at a time. This loop is all the Python that each packet costs."""
+def _decoded(source: Source, container: Any, stream: Any) -> Iterator[Stamped]:
     if hasattr(av.stream, "Discard"):
         for other in container.streams:
             if other.index != stream.index:
                 other.discard = av.stream.Discard.all
-    decode = stream.codec_context.decode
-    batch: list[Any] = []
-    count = strays = 0
+    codec, queue, strays = stream.codec_context, FrameQueue(), 0
+    packets, frames = container.demux(stream), list[Any]()
+
+    def failure(cause: str, detail: str = "") -> InputError:
+        return source.error(f"{cause} {queue.count / (codec.sample_rate or 1):.1f} s{detail}")
+
     try:
-        for packet in container.demux(stream):
-            try:
-                frames = decode(packet)
-            except av.InvalidDataError:
-                # Stray tags at either end are common and harmless.
-                strays += bool(batch or timeline.seconds)
-                continue
-            if strays > _MOST_STRAY_PACKETS or (strays and frames):
-                yield batch
-                raise source.error(f"damaged at {timeline.seconds:.1f} s")
-            for frame in frames:
-                count += frame.samples
-            batch += frames
-            if count >= BLOCK_FRAMES:
-                yield batch
-                batch, count = [], 0
+        while batch := list(itertools.islice(packets, _PACKETS_AT_ONCE)):
+            for packet in batch:
+                try:
+                    frames += codec.decode(packet)
+                except av.InvalidDataError:
+                    # Stray tags at either end are common and harmless.
+                    queue.put(frames)
+                    strays += queue.count > 0
+                if strays and (frames or strays > _MOST_STRAY_PACKETS):
+                    raise failure("damaged at")
+            if queue.put(frames):
+                yield from queue.take()
     except av.FFmpegError as error:
-        yield batch
-        raise source.error(
-            f"truncated or damaged after {timeline.seconds:.1f} s: {first_line(error)}"
-        ) from error
-    yield batch
-
-
-def _placed(frames: list[Any], time_base: float, timeline: Timeline) -> Iterator[Piece]:
-    stamps = np.array([frame.pts for frame in frames], np.float64) * time_base
-    starts = np.cumsum([0, *[frame.samples for frame in frames]])
-    for piece in joined(frames):
-        count = np.searchsorted(starts, len(piece.samples))
-        yield from timeline.place(piece, stamps[:count], starts[:count])
-        stamps, starts = stamps[count:], starts[count:] - len(piece.samples)
+        raise failure("truncated or damaged after", f": {first_line(error)}") from error
+    yield from queue.take(everything=True)
 
 
 def _check_length(source: Source, container: Any, stream: Any, timeline: Timeline) -> None:

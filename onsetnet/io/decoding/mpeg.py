@@ -1,224 +1,82 @@
 """MP3 files, and their layer I and II kin, also when several are joined end to end.
 
-FFmpeg's demuxer heeds only a file's first header and hands tags in the middle to the decoder. So
-the frames are found here, which also lets the decoder take more than a second of them in one call.
+Both libraries heed only a file's first header, and stumble over tags in the middle. So the frames
+are found first, and a decoder gets nothing else.
 """
 
-import functools
 import itertools
-import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+import soundfile
 
+from onsetnet.io.decoding import sndfile
+from onsetnet.io.decoding.mpeg_frames import File, channel_count, frame_starts, joined_files
 from onsetnet.io.decoding.stream import Piece
 from onsetnet.io.sources import Source
 
-_RATES = (44100, 48000, 32000)
-# In kbit/s, by whether the version is MPEG-1, and by layer (ISO/IEC 11172-3 and 13818-3).
-_BIT_RATES = {
-    (True, 1): tuple(range(32, 449, 32)),
-    (True, 2): (32, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 384),
-    (True, 3): (32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320),
-    (False, 1): (32, 48, 56, 64, 80, 96, 112, 128, 144, 160, 176, 192, 224, 256),
-    (False, 2): (8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160),
-    (False, 3): (8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160),
-}
 _DECODERS = {1: "mp1", 2: "mp2", 3: "mp3float"}
-_DECODER_DELAY = 529
-_RUN_FRAMES = 56
-_SCANNED = 1 << 16
-_SYNC = re.compile(rb"\xff(?=[\xe2-\xe7\xf2-\xf7\xfa-\xff][\x10-\xef])")
-_TAG = re.compile(rb"TAG|ID3|APETAGEX|LYRICSBEGIN")
-
-
-class _Format(NamedTuple):
-    """What frames share within a file. ``sizes`` is in bytes, by a frame's first three."""
-
-    layer: int
-    rate: int
-    samples: int
-    sizes: dict[bytes, int]
-
-
-class _Header(NamedTuple):
-    """What an encoder's first, silent frame states: frames, and samples to drop at either end."""
-
-    frames: int = 0
-    lead: int = 0
-    trail: int = 0
-
-
-@dataclass
-class _File:
-    """One of the joined files. Each of ``runs`` is a start, a stop and a count of frames."""
-
-    format: _Format
-    header: _Header
-    runs: list[tuple[int, int, int]] = field(default_factory=list)
-    frames: int = 0
-
-
-def after_tags(source: Source, position: int) -> int:
-    """The first place from ``position`` on at which no ID3v2 tag starts."""
-    while re.match(rb"ID3[\2-\4]..[\0-\x7f]{4}", tag := source.read_at(position, 10), re.DOTALL):
-        footer = 10 if tag[5] & 0x10 else 0
-        position += 10 + sum(byte << 7 * (3 - i) for i, byte in enumerate(tag[6:])) + footer
-    return position
-
-
-def starts_at(source: Source, position: int) -> bool:
-    """Whether three frames follow each other from there, which other bytes do not by chance."""
-    if (format := _format(source.read_at(position, 3))) is None:
-        return False
-    for _ in range(3):
-        if (size := format.sizes.get(source.read_at(position, 3))) is None:
-            return False
-        position += size
-    return True
 
 
 def pieces(source: Source) -> Iterator[Piece]:
-    for file in _files(source):
-        header, first = file.header, 0
+    for file in joined_files(source):
         # The padding is known to be at the end only if the count of frames is right.
-        stop = file.frames * file.format.samples - header.trail * (file.frames == header.frames)
-        for rate, samples in _decoded(source, file):
-            yield Piece(rate, samples[max(0, header.lead - first) : max(0, stop - first)])
-            first += len(samples)
+        trail = file.header.trail if file.frames == file.header.frames else 0
+        left = file.frames * file.format.samples - file.header.lead - trail
+        if opened := _open_if_flawless(source, file, left):
+            yield from sndfile.pieces(source, opened)
+            continue
+        yield Piece(file.format.rate, np.zeros((0, file.channels), np.float32))
+        for rate, samples in _through_ffmpeg(source, file):
+            yield Piece(rate, samples[: max(0, left)])
+            left -= len(samples)
 
 
-def _files(source: Source) -> Iterator[_File]:
-    file, end, seconds = None, 0, 0.0
-    while (position := _next_frame(source, end, file)) is not None:
-        frame = source.read_at(position, 192)
-        format, header = _format(frame[:3]), _header(frame)
-        assert format is not None
-        if file is None or header or format is not file.format or _is_whole(file, position > end):
-            if file is not None:
-                yield file
-            file = _File(format, header or _Header())
-        elif position > end and _frames_are_lost(source, file, end, position):
-            yield file
-            raise source.error(f"damaged at {seconds:.1f} s")
-        start = position + format.sizes[frame[:3]] if header else position
-        starts = _frame_starts(source.read_at(start, _SCANNED), format)
-        for index in range(0, len(starts) - 1, _RUN_FRAMES):
-            run = starts[index : index + _RUN_FRAMES + 1]
-            file.runs.append((start + run[0], start + run[-1], len(run) - 1))
-        file.frames += len(starts) - 1
-        seconds += (len(starts) - 1) * format.samples / format.rate
-        end = start + starts[-1]
-    if file is None:
-        raise source.error("not audio, or a format that no decoder supports")
-    yield file
-    missing = (file.header.frames - file.frames) * file.format.samples / file.format.rate
-    if missing > 0.25 or not seconds:
-        raise source.truncated(seconds, seconds + missing)
-
-
-def _is_whole(file: _File, at_a_break: bool) -> bool:
-    return at_a_break and 0 < file.header.frames <= file.frames
-
-
-def _frames_are_lost(source: Source, file: _File, start: int, stop: int) -> bool:
-    """Whether the bytes between two frames are no tag, and enough to have held a frame."""
-    first, last, frames = file.runs[-1] if file.runs else (0, 0, 1)
-    edges = source.read_at(start, 3) + b" " + source.read_at(max(start, stop - 160), 160)
-    return bool(file.runs) and stop - start >= (last - first) // frames and not _TAG.search(edges)
-
-
-def _next_frame(source: Source, position: int, file: _File | None) -> int | None:
-    size = file and file.format.sizes.get(source.read_at(position, 3))
-    if size:
-        return position if position + size <= source.size else None
-    if source.read_at(position, 3) == b"TAG":
-        position += 128
-    for offset in range(after_tags(source, position), source.size, _SCANNED):
-        for sync in _SYNC.finditer(source.read_at(offset, _SCANNED + 2)):
-            if starts_at(source, offset + sync.start()):
-                return offset + sync.start()
+def _open_if_flawless(source: Source, file: File, samples: int) -> soundfile.SoundFile | None:
+    """libsndfile is the faster, but it guesses lengths and reports flaws on standard error."""
+    header, size = file.header, file.runs[-1][1] - file.start if file.runs else -1
+    if (file.frames, size) != (header.frames, header.size):
+        return None
+    # It reads frame by frame, which is fast only from a descriptor. That runs to the end, and
+    # more than 1% of bytes after the audio counts as a flaw.
+    rest = source.window(file.start, source.size)
+    descriptor = rest.descriptor() if rest.size < 1.009 * size else None
+    opened = sndfile.open_file(rest.window(0, size), descriptor)
+    if opened is None or opened.frames == samples:
+        return opened
+    opened.close()
     return None
 
 
-def _frame_starts(data: bytes, format: _Format) -> list[int]:
-    """Where the whole frames at the start of ``data`` begin, and then where the last ends."""
-    starts, position, size_of, length = [0], 0, format.sizes.get, len(data)
-    while (size := size_of(data[position : position + 3])) and position + size <= length:
-        # A header's side information is zeros, which spares looking into most frames.
-        if position and not data[position + 8] and _header(data[position : position + 192]):
-            break
-        position += size
-        starts.append(position)
-    return starts
-
-
-def _format(head: bytes) -> _Format | None:
-    if len(head) < 3 or not _SYNC.match(head) or head[2] & 0x0C == 0x0C:
-        return None
-    return _format_of(head[1] & 0xFE, head[2] & 0x0C)
-
-
-@functools.cache
-def _format_of(second_byte: int, rate_bits: int) -> _Format:
-    version, layer = second_byte >> 3 & 3, 4 - (second_byte >> 1 & 3)
-    rate = _RATES[rate_bits >> 2] // {3: 1, 2: 2, 0: 4}[version]
-    samples = 384 if layer == 1 else 1152 if layer == 2 or version == 3 else 576
-    slot = 4 if layer == 1 else 1
-    sizes = {
-        bytes([0xFF, second_byte | unprotected, index << 4 | rate_bits | flags]): slot
-        * (samples * kilobits * 125 // (rate * slot) + (flags >> 1))
-        for index, kilobits in enumerate(_BIT_RATES[version == 3, layer], 1)
-        for unprotected in (0, 1)
-        for flags in range(4)
-    }
-    return _Format(layer, rate, samples, sizes)
-
-
-def _header(frame: bytes) -> _Header | None:
-    """A Xing, Info or VBRI header, and the delay and padding that LAME and FFmpeg add to it."""
-    if frame[36:40] == b"VBRI":
-        return _Header(int.from_bytes(frame[50:54]))
-    mono = frame[3] >> 6 == 3
-    place = (21 if mono else 36) if frame[1] & 8 else (13 if mono else 21)
-    if frame[place : place + 4] not in (b"Xing", b"Info"):
-        return None
-    flags = int.from_bytes(frame[place + 4 : place + 8])
-    frames = int.from_bytes(frame[place + 8 : place + 12]) if flags & 1 else 0
-    place += 8 + sum(size for bit, size in enumerate((4, 4, 100, 4)) if flags >> bit & 1)
-    if frame[place : place + 4] not in (b"LAME", b"Lavf", b"Lavc"):
-        return _Header(frames)
-    delay, padding = divmod(int.from_bytes(frame[place + 21 : place + 24]), 1 << 12)
-    return _Header(frames, delay + _DECODER_DELAY, max(0, padding - _DECODER_DELAY))
-
-
-def _decoded(source: Source, file: _File) -> Iterator[Piece]:
-    """Exactly the samples that the file's frames stand for."""
+def _through_ffmpeg(source: Source, file: File) -> Iterator[Piece]:
+    """All the samples that the file's frames stand for, but for its lead."""
     import av
 
-    from onsetnet.io.decoding.frames import joined
+    from onsetnet.io.decoding.frames import FrameQueue, silent_frame
 
     def decode(data: bytes) -> list[Any]:
         try:
-            return decoder.decode(av.Packet(data))
+            return list(decoder.decode(av.Packet(data)))
         except av.InvalidDataError:
             return []
 
-    format, done = file.format, 0
+    format, queue, lead = file.format, FrameQueue(), file.header.lead
     decoder: Any = av.CodecContext.create(_DECODERS[format.layer], "r")
     for start, stop, count in file.runs:
         data = source.read_at(start, stop - start)
-        if len(frames := decode(data)) == count:
-            yield from joined(frames)
-        elif len(frames) < count - 2:
-            raise source.error(f"damaged after {done * format.samples / format.rate:.1f} s")
-        else:
+        if len(frames := decode(data)) < count - 2:
+            raise source.error(f"damaged after {queue.count / format.rate:.1f} s")
+        if len(frames) != count:
             # As in a player, a bad frame is silence. Only singly does the decoder tell which it is.
             decoder = av.CodecContext.create(_DECODERS[format.layer], "r")
-            for first, last in itertools.pairwise(_frame_starts(data, format)):
-                channels = 1 if data[first + 3] >> 6 == 3 else 2
-                silence = Piece(format.rate, np.zeros((format.samples, channels), np.float32))
-                yield from joined(decode(data[first:last])) or [silence]
-        done += count
+            frames = [
+                frame
+                for first, last in itertools.pairwise(frame_starts(data, format))
+                for frame in decode(data[first:last])
+                or [silent_frame(format.rate, format.samples, channel_count(data[first:last]))]
+            ]
+        queue.put(frames)
+        lead -= queue.drop(lead)
+        yield from (block.piece for block in queue.take())
+    yield from (block.piece for block in queue.take(everything=True))

@@ -1,4 +1,4 @@
-"""Uncompressed audio and FLAC, through libsndfile."""
+"""Reading through libsndfile, which needs neither Python nor the GIL within a block."""
 
 import os
 import re
@@ -8,7 +8,7 @@ import numpy as np
 import soundfile
 
 from onsetnet.errors import first_line
-from onsetnet.io.decoding.stream import BLOCK_FRAMES, Piece, as_float
+from onsetnet.io.decoding.stream import BLOCK_FRAMES, Piece, as_float, check_samples
 from onsetnet.io.sources import Source
 
 _UNKNOWN_LENGTH = 1 << 62
@@ -23,20 +23,24 @@ class _ForwardFile(soundfile.SoundFile):
         return False
 
 
+def open_file(source: Source, descriptor: int | None) -> soundfile.SoundFile | None:
+    try:
+        return _ForwardFile(source.reader() if descriptor is None else os.dup(descriptor))
+    except soundfile.SoundFileError:
+        return None
+
+
 def open_exact(
     source: Source, head: bytes = b"", *, tagged: bool = False
 ) -> soundfile.SoundFile | None:
     """The open file, if libsndfile reads it and knows its length."""
-    # Its MP3 decoder guesses lengths and writes to standard error, so that is never tried.
+    # Its MP3 decoder guesses lengths and writes to standard error, so it is not tried blindly.
     if head.startswith(b"\xff") or (tagged and not head.startswith((b"fLaC", b"RIFF", b"FORM"))):
         return None
     if head.startswith(b"caff"):
         _check_caf(source)
     riff_size = int.from_bytes(head[4:8], "little") if head.startswith(b"RIFF") else None
-    descriptor = source.descriptor()
-    try:
-        file = _ForwardFile(source.reader() if descriptor is None else os.dup(descriptor))
-    except soundfile.SoundFileError:
+    if (file := open_file(source, None if source.start else source.descriptor())) is None:
         return None
     # A writer that got the whole file's size right has finished, whatever else it states.
     if riff_size != source.size - 8 and (cut := _cut_sizes(source, file)):
@@ -50,8 +54,9 @@ def open_exact(
 
 def pieces(source: Source, file: soundfile.SoundFile) -> Iterator[Piece]:
     """Read ``file``, and close it."""
-    # NumPy scales 16-bit samples several times faster than libsndfile does.
-    dtype = "int16" if file.subtype == "PCM_16" else "float32"
+    # NumPy scales 16-bit samples several times faster than libsndfile does, but for FLAC's.
+    dtype = "int16" if file.subtype == "PCM_16" and file.format != "FLAC" else "float32"
+    unbounded = file.subtype in ("FLOAT", "DOUBLE", "VORBIS", "OPUS")
     rate, frames, count = file.samplerate, file.frames, 0
     with file:
         yield Piece(rate, np.zeros((0, file.channels), np.float32))
@@ -64,6 +69,8 @@ def pieces(source: Source, file: soundfile.SoundFile) -> Iterator[Piece]:
                 ) from error
             if not len(block):
                 break
+            if unbounded:
+                check_samples(source.name, block, count / rate, rate)
             count += len(block)
             yield Piece(rate, as_float(block) if dtype == "int16" else block)
     if count < frames - 0.1 * rate:

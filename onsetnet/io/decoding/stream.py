@@ -7,10 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from onsetnet.errors import InputError
 from onsetnet.io.mixing import Samples, mixed_down
 from onsetnet.io.resampling import resampled
 
 BLOCK_FRAMES = 1 << 16
+# Far above unscaled 32-bit integers, and low enough that powers fit in float32.
+_MAX_AMPLITUDE = 1e12
 
 
 class Piece(NamedTuple):
@@ -52,14 +55,22 @@ def from_parts(parts: Iterator[AudioStream]) -> AudioStream:
 
 def as_float(block: np.ndarray) -> Samples:
     """A float32 copy. Integers are read as PCM that fills their type, up to 32 bits."""
-    with np.errstate(over="ignore"):
-        samples = np.array(block, np.float32, order="C")
-    if block.dtype.kind != "f":
-        # 64-bit integers come from Python lists, not from PCM, so their range says nothing.
-        samples *= 2.0 ** (1 - 8 * block.itemsize) if block.itemsize < 8 else 2.0**-15
+    if block.dtype.kind == "f":
+        with np.errstate(over="ignore"):
+            return np.array(block, np.float32, order="C")
+    samples = block.astype(np.float32)
+    # 64-bit integers come from Python lists, not from PCM, so their range says nothing.
+    samples *= 2.0 ** (1 - 8 * block.itemsize) if block.itemsize < 8 else 2.0**-15
     if block.dtype.kind == "u":
         samples -= 1
     return samples
+
+
+def check_samples(name: str, block: Samples, start: float, rate: float) -> None:
+    """Refuse ``[frames, channels]`` from ``start`` seconds on if a model could not take them."""
+    if not (block.max() < _MAX_AMPLITUDE and block.min() > -_MAX_AMPLITUDE):
+        seconds = start + (np.abs(block) < _MAX_AMPLITUDE).all(1).argmin() / rate
+        raise InputError(f"{name}: a sample at {seconds:.3f} s is NaN, infinite or huge")
 
 
 def _converted(part: AudioStream, like: AudioStream) -> Iterator[Samples]:

@@ -22,7 +22,8 @@ class Timeline:
     """Fills gaps with silence, drops overlaps, and follows a drifting clock.
 
     Args:
-        origin: The timestamp at which the other tracks start, in seconds, if there are any.
+        tick: The unit of timestamps, in seconds.
+        origin: When the other tracks start, in seconds, if there are any.
         tolerance: How far timestamps may stray from the count of samples.
         jumps: A shift outside this range is a clock that was reset, and the audio just goes on.
 
@@ -31,20 +32,32 @@ class Timeline:
     """
 
     def __init__(
-        self, source: Source, origin: float | None, tolerance: float, jumps: tuple[float, float]
+        self,
+        source: Source,
+        tick: float,
+        origin: float | None,
+        tolerance: float,
+        jumps: tuple[float, float],
     ) -> None:
         self.source, self.origin, self.tolerance, self.jumps = source, origin, tolerance, jumps
+        self.tick = tick
         self.seconds = self.start = 0.0
         self._started = False
         self._silence = self._to_drop = self._to_stretch = 0.0
         self._held: tuple[Piece, NDArray[np.float64], NDArray[np.int64]] | None = None
 
-    def place(
-        self, piece: Piece, stamps: NDArray[np.float64], starts: NDArray[np.int64]
-    ) -> Iterator[Piece]:
-        """Take frames that begin at ``starts`` in ``piece``, with their ``stamps`` or NaN."""
+    def place(self, piece: Piece, ticks: list[int | None], places: list[int]) -> Iterator[Piece]:
+        """Take a piece, with the timestamps and places of the frames that begin in it."""
         if not self._started:
-            yield from self._begin(piece, float(stamps[0]))
+            yield from self._begin(piece, ticks[0])
+        assert self.origin is not None
+        # Nearly always the last frame is on time, and then no shift before it has lasted.
+        if self._held is None and ticks and ticks[-1] is not None:
+            expected = self.origin + self.seconds + places[-1] / piece.rate
+            if abs(ticks[-1] * self.tick - expected) <= self.tolerance:
+                yield self._played(piece)
+                return
+        stamps, starts = np.array(ticks, np.float64) * self.tick, np.array(places, np.int64)
         if self._held is not None:
             held, held_stamps, held_starts = self._held
             if (held.rate, held.samples.shape[1]) == (piece.rate, piece.samples.shape[1]):
@@ -61,9 +74,9 @@ class Timeline:
             held, self._held = self._held, None
             yield from self._follow(*held, final=True)
 
-    def _begin(self, piece: Piece, stamp: float) -> Iterator[Piece]:
+    def _begin(self, piece: Piece, ticks: int | None) -> Iterator[Piece]:
         self._started = True
-        stamp = (self.origin or 0.0) if np.isnan(stamp) else stamp
+        stamp = (self.origin or 0.0) if ticks is None else ticks * self.tick
         self.origin = stamp if self.origin is None else min(self.origin, stamp)
         self.start = stamp - self.origin
         yield from self._gap(piece, self.start)
