@@ -141,6 +141,11 @@ class Batcher:
                 parts.append(Part(piece.index, piece.position, row[..., piece.chunk.keep].copy()))
         return parts
 
+    def host_batch(self, rows: int, samples: int) -> Tensor:
+        """Room for a batch on its way to the device. For CUDA it is pinned, and torch reuses it."""
+        pinned = self.device.type == "cuda"
+        return torch.empty(rows, samples, dtype=torch.float32, device="cpu", pin_memory=pinned)
+
     def _attempt(self, batch: Sequence[Piece]) -> Tensor | None:
         try:
             with convolutions_that_fit(self.device):
@@ -156,8 +161,7 @@ class Batcher:
     def _pad(self, batch: Sequence[Piece]) -> tuple[Tensor, Tensor]:
         pinned = self.device.type == "cuda"
         lengths = torch.tensor([_length(piece) for piece in batch], device="cpu", pin_memory=pinned)
-        shape = len(batch), self._padded_length(batch[0])
-        waveforms = torch.empty(shape, dtype=torch.float32, device="cpu", pin_memory=pinned)
+        waveforms = self.host_batch(len(batch), self._padded_length(batch[0]))
         for row, piece in zip(waveforms.numpy(), batch, strict=True):
             row[: _length(piece)] = piece.chunk.samples
             row[_length(piece) :] = 0

@@ -3,7 +3,7 @@
 import queue
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 from onsetnet.errors import InputError
@@ -82,6 +82,11 @@ class Reader:
     def longest_chunk(self) -> int:
         """No chunk has more samples."""
         return (self.frames + 2 * self.context + 3 * self.alignment) * self.hop
+
+    def within(self, seconds: float) -> "Reader":
+        """A copy whose chunks are no longer, unless they would then be mostly context."""
+        room = round(seconds * self.sample_rate / self.hop) - 2 * self.context
+        return replace(self, frames=min(self.frames, max(room, 2 * self.context, 100)))
 
     def read(
         self, index: Index, audio: Audio, sample_rate: float | None, on_block: Callable[[], None]

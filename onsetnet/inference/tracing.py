@@ -11,6 +11,7 @@ from torch import Tensor
 from torch.nn.utils.rnn import pad_sequence
 
 from onsetnet.core.frames import frame_count, frame_counts
+from onsetnet.core.torch_settings import standard_settings
 from onsetnet.errors import InputError
 from onsetnet.inference.batching import Batcher, Message, group_by_length
 from onsetnet.inference.controls import Controls
@@ -164,6 +165,7 @@ def _analysis(
     )
 
 
+@standard_settings()
 def _describe(decoder: Any, activation: np.ndarray, device: torch.device) -> list[dict[str, Any]]:
     parts: list[dict[str, Any]] = decoder.describe(torch.from_numpy(activation).to(device))
     return parts

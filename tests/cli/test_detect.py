@@ -226,7 +226,7 @@ def test_loudness_reaches_text_tables_and_midi(cli, tmp_path):
     assert [message.tempo for message in messages if message.type == "set_tempo"] == [600_000]
 
 
-def test_batch_seconds_bounds_the_batches(detect, monkeypatch):
+def test_batch_seconds_bounds_batches_and_chunks(detect, tmp_path, monkeypatch):
     rows, pad = [], Batcher._pad
     monkeypatch.setattr(Batcher, "_pad", lambda self, b: rows.append(len(b)) or pad(self, b))
     whole = detect()
@@ -234,6 +234,12 @@ def test_batch_seconds_bounds_the_batches(detect, monkeypatch):
     rows.clear()
     assert detect("--batch-seconds", 0.1, into="small") == whole
     assert rows == [1] * 6
+    rows.clear()
+    long = write_plucks(tmp_path / "long.wav", np.arange(0.3, 12, 0.7), 12)
+    flags = {"inputs": long, "into": "long"}
+    whole = detect("--model", "superflux", **flags)
+    assert detect("--model", "superflux", "--batch-seconds", 5, **flags) == whole
+    assert len(rows) >= 1 + 3
 
 
 def test_a_list_of_paths(cli, songs, tmp_path):

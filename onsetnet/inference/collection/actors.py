@@ -12,6 +12,7 @@ from typing import Any
 
 import pyarrow
 
+from onsetnet.core.plugins import PLUGINS_VARIABLE
 from onsetnet.inference.collection.feed import Feed, Read
 from onsetnet.inference.collection.pool import Pool, WorkerFactory
 from onsetnet.inference.collection.task import Task
@@ -28,11 +29,12 @@ class Setup:
     task: Task
     model_name: str
     model: bytes
-    environment: dict[str, str]
+    plugins: str
     factory: WorkerFactory
 
     def unpack(self, folder: str) -> Task:
-        os.environ.update(self.environment)
+        if self.plugins:
+            os.environ[PLUGINS_VARIABLE] = self.plugins
         path = Path(folder, self.model_name)
         path.write_bytes(self.model)
         return dataclasses.replace(self.task, model=str(path))

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 from unittest import mock
 
+from onsetnet.core.plugins import PLUGINS_VARIABLE
 from onsetnet.errors import OnsetnetError, UsageError, first_line, import_extra
 from onsetnet.inference.batching import Part
 from onsetnet.inference.collection.feed import Read
@@ -22,7 +23,6 @@ from onsetnet.models.catalogue import find_model
 LOCAL = "local"
 # About a batch for a GPU, and seconds of work for a decoding core.
 _DECODED_TOGETHER = Limits(files=512, size=64 << 20)
-_SENT_VARIABLES = ("ONSETNET_PLUGINS",)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -128,9 +128,9 @@ class Cluster:
         from onsetnet.inference.collection import actors
 
         task, cores = self.task, min(self.cores, groups)
-        environment = {name: os.environ[name] for name in _SENT_VARIABLES if name in os.environ}
+        plugins = os.environ.get(PLUGINS_VARIABLE, "")
         name = find_model(task.model).name
-        setup = actors.Setup(task, name, task.model_bytes(), environment, self.factory)
+        setup = actors.Setup(task, name, task.model_bytes(), plugins, self.factory)
         if not self.gpus:
             return [_Stage(actors.Detecting, (setup, "cpu", self.timeout), cores, gpu=False)]
         if task.from_activations:

@@ -19,7 +19,7 @@ from onsetnet.inference.reading import Piece, Reader, Recording
 from onsetnet.io.outputs import Job
 
 # Enough to keep a process decoding while the device works through a round of batches.
-_LIMITS = Limits(files=64, size=8 << 20)
+_LIMITS = Limits(files=64, size=4 << 20)
 # The rings together hold this many batches: half for the device, while the other half is filled.
 _BATCHES = 6
 _MOST_SAMPLES = 1 << 29

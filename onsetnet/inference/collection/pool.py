@@ -53,7 +53,7 @@ class Pool:
         factory: WorkerFactory = make_worker,
     ) -> None:
         self.timeout = timeout
-        context = process_context("onsetnet.inference.collection.worker")
+        context = process_context("onsetnet.inference.collection.quick_start")
         devices = self.find_devices(context, device)
         if devices == ["cpu"]:
             devices, helpers = devices * cores, int(cores == 1)

@@ -4,6 +4,7 @@ import contextlib
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Callable
 from multiprocessing.connection import Connection
@@ -21,7 +22,9 @@ def process_context(*preloaded: str) -> Any:
     if "forkserver" not in multiprocessing.get_all_start_methods():
         return multiprocessing.get_context("spawn")
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(list(preloaded))
+    # Each child runs the main script again, and would import the command line for itself.
+    command = [name for name in ["onsetnet.cli.main"] if name in sys.modules]
+    context.set_forkserver_preload([*command, *preloaded])
     return context
 
 

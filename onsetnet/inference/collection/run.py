@@ -169,7 +169,7 @@ class _ThisProcess:
     """No worker processes: quickest to start, with no guard against a crash."""
 
     def __init__(self, task: Task, device: str, identify: bool) -> None:
-        from onsetnet.inference.collection.worker import Worker
+        from onsetnet.inference.collection.quick_start import Worker
 
         self.worker = Worker(task, device.split(",")[0], None, identify)
 

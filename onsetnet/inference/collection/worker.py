@@ -56,6 +56,8 @@ class Worker:
             batch_seconds=task.batch_seconds,
         )
         self.reader = self.detector.tracer.reader
+        if task.batch_seconds is not None:
+            self.reader = self.reader.within(task.batch_seconds)
         self._saved_models: dict[str, OnsetModel] = {}
 
     def run(self, jobs: Sequence[Job]) -> Iterator[Outcome]:
