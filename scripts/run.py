@@ -1,4 +1,4 @@
-"""Set up .venv if it needs it, then run the example or the checks. Needs only Python."""
+"""Set up .venv, then run the example, the checks or the GPU report. Needs only Python."""
 
 import argparse
 import hashlib
@@ -13,12 +13,13 @@ ENVIRONMENT = ROOT / ".venv"
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 
 ACTIONS = {
-    "example": [["onsetnet", "detect", "docs/example.flac"]],
+    "example": [["-m", "onsetnet", "detect", "docs/example.flac"]],
+    "gpu": [["scripts/benchmarks/run.py", "gpu"]],
     "test": [
-        ["ruff", "check", "."],
-        ["ruff", "format", "--check", "."],
-        ["mypy"],
-        ["pytest", "-q", "--numprocesses=auto", "--maxprocesses=4", "--dist=worksteal"],
+        ["-m", "ruff", "check", "."],
+        ["-m", "ruff", "format", "--check", "."],
+        ["-m", "mypy"],
+        ["-m", "pytest", "-q", "--numprocesses=auto", "--maxprocesses=4", "--dist=worksteal"],
     ],
 }
 
@@ -32,12 +33,12 @@ def install(target: str) -> None:
     print(f"Installing into {ENVIRONMENT}; torch takes a few minutes.", file=sys.stderr)
     if not PYTHON.exists():
         venv.create(ENVIRONMENT, with_pip=True)
-    run(["pip", "install", "--quiet", "--editable", target])
+    run(["-m", "pip", "install", "--quiet", "--editable", target])
     stamp.touch()
 
 
 def run(command: list[str]) -> None:
-    status = subprocess.run([PYTHON, "-m", *command], cwd=ROOT).returncode
+    status = subprocess.run([PYTHON, *command], cwd=ROOT).returncode
     if status:
         sys.exit(status)
 
@@ -48,7 +49,7 @@ def main() -> None:
     action = parser.parse_args().action
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("onsetnet needs Python 3.11 or later")
-    install(".[dev]" if action == "test" else ".")
+    install("." if action == "example" else ".[dev]")
     for command in ACTIONS[action]:
         run(command)
 

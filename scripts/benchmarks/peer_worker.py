@@ -1,10 +1,11 @@
-"""Time one detector on some files, in a process of its own. benchmark.py runs this.
+"""One detector in a process of its own: a line of paths in, a line of times and timings out.
 
 It also runs in the peers' environment, so each detector imports only what it needs.
 """
 
 import importlib.metadata
 import json
+import os
 import re
 import sys
 import time
@@ -89,12 +90,11 @@ def essentia_default() -> Detect:
     return lambda paths: [OnsetRate()(MonoLoader(filename=path)())[0] for path in paths]
 
 
-def onsetnet_model(name: str, device: str) -> Detect:
+def onsetnet_model(name: str) -> Detect:
     from onsetnet import Detector
 
     model, _, decoder = name.partition("+")
-    workers = 0 if device == "cpu" else None
-    return Detector(model, decoder=decoder or None, device=device, workers=workers).detect_batch
+    return Detector(model, decoder=decoder or None, device="cpu", workers=0).detect_batch
 
 
 PEERS = {
@@ -112,18 +112,24 @@ def peak_bytes() -> int:
 
 
 def main() -> None:
-    request = json.load(sys.stdin)
-    name = request["name"]
-    detect = PEERS[name]() if name in PEERS else onsetnet_model(name, request["device"])
-    detect(request["timed"][:1])  # Start-up and compilation are not counted.
-    seconds: list[float] = []
-    while sum(seconds) < request["patience"]:
+    # Some peers print, and some of them from C.
+    answers = os.fdopen(os.dup(1), "w")
+    os.dup2(2, 1)
+    name = sys.argv[1]
+    detect = PEERS[name]() if name in PEERS else onsetnet_model(name)
+    for line in sys.stdin:
         start = time.perf_counter()
-        detect(request["timed"])
-        seconds.append(time.perf_counter() - start)
-    peak = peak_bytes() / 2**20
-    times = [[float(time) for time in found] for found in detect(request["scored"])]
-    print(json.dumps({"seconds": min(seconds), "megabytes": peak, "times": times}))
+        try:
+            found = detect(json.loads(line))
+        except Exception as error:  # Such as a format that this build of a peer cannot read.
+            answer: dict[str, Any] = {"error": f"{type(error).__name__}: {error}"}
+        else:
+            answer = {
+                "seconds": time.perf_counter() - start,
+                "megabytes": peak_bytes() / 2**20,
+                "times": [[float(onset) for onset in times] for times in found],
+            }
+        print(json.dumps(answer), file=answers, flush=True)
 
 
 if __name__ == "__main__":

@@ -1,32 +1,22 @@
-"""Time the rhythm decoder and the tempo methods.
+"""The rhythm decoder's time and memory, and its Viterbi beside librosa's."""
 
-    python scripts/benchmarks/rhythm.py RECORDING [--device cuda] [--librosa PYTHON]
-
-The recording is repeated to the lengths that are needed. The CPU gets one thread. Linux only.
-"""
-
-import argparse
 import multiprocessing
 import subprocess
-import tempfile
-import time
-from collections.abc import Callable
+from argparse import Namespace
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
-from typing import get_args
 
 import numpy as np
-import peer_worker
 import torch
+from measuring import RATE, Tables, best_times, music, table
+from peer_worker import peak_bytes
+from peers import peer_python
 from torch import Tensor
 
 from onsetnet import Detector
 from onsetnet.decoders.rhythm import Rhythm, hmm
-from onsetnet.inference.tempo import TempoFinder
-from onsetnet.io.audio import read_mono
-from onsetnet.tempo import Split
 
-RATE = 44100
 # Run by an interpreter that has librosa. It prints its best time, and saves its path.
 LIBROSA = """
 import sys, time, numpy as np, librosa
@@ -42,112 +32,65 @@ print(min(times))
 """
 
 
-def best_time(work: Callable[[], object], device: str, repeats: int = 3) -> float:
-    """In seconds. The first run, which compiles and allocates, does not count."""
-    times = []
-    for _ in range(repeats + 1):
-        start = time.perf_counter()
-        work()
-        if device.startswith("cuda"):
-            torch.cuda.synchronize(device)
-        times.append(time.perf_counter() - start)
-    return min(times[1:])
-
-
-def beside_librosa(decoder: Rhythm, activation: Tensor, python: str, device: str) -> None:
+def beside_librosa(decoder: Rhythm, activation: Tensor, python: Path, scratch: Path) -> list[str]:
     """One Viterbi pass through the same HMM, which librosa takes as full matrices."""
-    row = activation[None].to(device)
-    frames = torch.tensor([len(activation)], device=device)
+    row, frames = activation[None], torch.tensor([len(activation)])
     ratios = decoder.observe(row, frames)[1]
     intervals = decoder.choose_rhythm(row, ratios, frames)[2][:, :1]
+    decode = partial(hmm.viterbi, ratios, frames, intervals, len(activation), 0.5)
 
-    def decode() -> Tensor:
-        return hmm.viterbi(ratios, frames, intervals, len(activation), 0.5)[1]
-
-    probabilities = np.trim_zeros(intervals[0, 0].cpu().double().exp().numpy(), "b")
+    probabilities = np.trim_zeros(intervals[0, 0].double().exp().numpy(), "b")
     hazards = probabilities / probabilities[::-1].cumsum()[::-1]
     transitions = np.diag(1 - hazards[:-1], 1)
     transitions[:, 0] = hazards
-    odds = ratios[0].cpu().double()
+    odds = ratios[0].double()
     emissions = np.tile((-odds).sigmoid().numpy(), (len(hazards), 1))
     emissions[0] = odds.sigmoid().numpy()
-    with tempfile.TemporaryDirectory() as folder:
-        case, path = Path(folder, "case.npz"), Path(folder, "path.npy")
-        np.savez(case, emissions=emissions, transitions=transitions)
-        theirs = float(subprocess.check_output([python, "-c", LIBROSA, case, path]))
-        differences = int(((np.load(path) == 0) != decode()[0].cpu().numpy()).sum())
-    ours = best_time(decode, device)
-    print(
-        f"Viterbi, {len(hazards)} states, {len(activation)} frames: {1000 * ours:.2f} ms; "
-        f"librosa {1000 * theirs:.0f} ms; {theirs / ours:.0f} times as fast; "
-        f"the paths differ at {differences} frames"
-    )
-
-
-def peak_bytes(device: str) -> int:
-    if device.startswith("cuda"):
-        return torch.cuda.max_memory_allocated(device)
-    return peer_worker.peak_bytes()
+    case, path = scratch / "case.npz", scratch / "path.npy"
+    np.savez(case, emissions=emissions, transitions=transitions)
+    theirs = float(subprocess.check_output([python, "-c", LIBROSA, case, path]))
+    differences = int(((np.load(path) == 0) != decode()[1][0].numpy()).sum())
+    ours = best_times({0: decode}, 5)[0]
+    return [
+        f"The Viterbi over a minute, {len(hazards)} states",
+        f"{1000 * ours:.1f} ms; `librosa.sequence.viterbi` takes {theirs / ours:.0f} times as "
+        f"long, and its path differs at {differences} frames",
+    ]
 
 
 @torch.inference_mode()
-def time_and_memory(decoder: Rhythm, activation: Tensor, device: str) -> None:
+def time_and_memory(decoder: Rhythm, activation: np.ndarray) -> list[list[str]]:
     """Run in a fresh process, whose peak memory is still that of its imports."""
-    torch.set_num_threads(1)
-    decoder.to(device)
 
     def decode(minutes: float) -> object:
-        count = round(minutes * 60 * decoder.frame_rate)
-        row = activation.repeat(count // len(activation) + 1)[None, :count]
-        return decoder(row.to(device), torch.tensor([count], device=device))
+        row = np.resize(activation, (1, round(minutes * 60 * decoder.frame_rate)))
+        return decoder(torch.from_numpy(row), torch.tensor([row.shape[1]]))
 
     decode(0.1)
-    before = peak_bytes(device)
+    before, rows = peak_bytes(), []
     for minutes in (6, 60):
-        decode(minutes)
-        megabytes = (peak_bytes(device) - before) / 1e6
-        seconds = best_time(lambda minutes=minutes: decode(minutes), device, 2)  # type: ignore[misc]
-        print(f"Decoding {minutes} minutes: {seconds:.3f} s, {megabytes:.0f} MB", flush=True)
+        seconds = best_times({0: partial(decode, minutes)}, 2)[0]
+        megabytes = (peak_bytes() - before) / 2**20
+        rows.append([f"Decoding {minutes} minutes", f"{seconds:.2f} s and {megabytes:.0f} MB"])
+    return rows
 
 
-@torch.inference_mode()
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("recording", type=Path)
-    parser.add_argument("--device", default="cpu")
-    parser.add_argument("--librosa", metavar="PYTHON", help="an interpreter that has librosa")
-    arguments = parser.parse_args()
-    device = arguments.device
-    torch.set_num_threads(1)
-    samples = np.resize(read_mono(arguments.recording, RATE), 60 * RATE)
-
-    plain = Detector(device=device, workers=0)
-    rhythmic = Detector(decoder="rhythm", device=device, workers=0)
-    activation = torch.from_numpy(plain.analyse(samples, sample_rate=RATE).activation)
-    row, length = activation[None].to(device), torch.tensor([60 * plain.sample_rate], device=device)
-    whole = best_time(lambda: plain(samples, sample_rate=RATE), device, 5)
-    peaks = best_time(lambda: plain.model.decode(row, length), device, 5)
-    rhythm = best_time(lambda: rhythmic.model.decode(row, length), device, 5)
-    print(
-        f"One minute: the default model {1000 * whole:.0f} ms, the rhythm decoder "
-        f"{1000 * rhythm:.1f} ms, which adds {(rhythm - peaks) / whole:.0%}"
-    )
+def rhythm(arguments: Namespace, scratch: Path) -> Tables:
+    samples = music(60)
+    plain, rhythmic = (Detector(decoder=d, device="cpu", workers=0) for d in (None, "rhythm"))
+    activation = plain.analyse(samples, sample_rate=RATE).activation
+    row, length = torch.from_numpy(activation)[None], torch.tensor([60 * plain.sample_rate])
     decoder = rhythmic.model.decoder
-    assert isinstance(decoder, Rhythm)
-    if arguments.librosa:
-        beside_librosa(decoder, activation, arguments.librosa, device)
-
-    finders = {
-        f"alonso, {s}": TempoFinder(split=s, device=device, workers=0) for s in get_args(Split)
+    work = {
+        "whole": partial(plain, samples, sample_rate=RATE),
+        "peaks": partial(plain.model.decode, row, length),
+        "rhythm": partial(rhythmic.model.decode, row, length),
     }
-    finders |= {m: TempoFinder(m, device=device, workers=0) for m in ("davies", "ellis")}
-    for name, finder in finders.items():
-        seconds = best_time(lambda f=finder: list(f.run([samples[: 30 * RATE]], RATE)), device, 2)  # type: ignore[misc]
-        print(f"Tempo, {name}: {30 / seconds:.0f} times real time", flush=True)
-
+    with torch.inference_mode():
+        times = best_times(work, 2 * arguments.rounds)
+        rows = [beside_librosa(decoder, row[0], peer_python(arguments.peer_environment), scratch)]
+    added = 100 * (times["rhythm"] - times["peaks"]) / times["whole"]
+    rows.append(["The whole decoder, with tempo and templates", f"Adds {added:.0f} % to `conv`"])
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        pool.submit(time_and_memory, decoder.cpu(), activation, device).result()
-
-
-if __name__ == "__main__":
-    main()
+        rows += pool.submit(time_and_memory, decoder, activation).result()
+    return {"Rhythm": table(["Case", "Result"], rows)}
