@@ -4,8 +4,8 @@ frontend: {kind: samples, window: 1600}
 activation: {kind: bayesian-surprise}
 decoder: peaks
 decoders:
-  peaks: {threshold: 0.029, radius: 0.05}
-  mean: {threshold: 0.021}
-  median: {threshold: 0.029}
-  centroid: {threshold: 0.021}
-  rhythm: {alpha: 0.8, threshold: 0.0105}
+  peaks: {threshold: 0.035, radius: 0.05}
+  mean: {threshold: 0.027}
+  median: {threshold: 0.035}
+  centroid: {threshold: 0.027}
+  rhythm: {alpha: 0.4, threshold: 0.021, floor: 0.0}

@@ -4,8 +4,8 @@ frontend: {kind: stft, window: 512}
 activation: {kind: change-point}
 decoder: median
 decoders:
-  median: {threshold: 0.011, weight: 1.25, reach: 0.2, smoothing: 0.01, radius: 0.02}
-  peaks: {threshold: 0.042}
-  mean: {threshold: 0.025}
-  centroid: {threshold: 0.025}
-  rhythm: {alpha: 0.8, threshold: 0.0125}
+  median: {threshold: 0.008, weight: 1.25, reach: 0.2, smoothing: 0.014, radius: 0.05}
+  peaks: {threshold: 0.038}
+  mean: {threshold: 0.027}
+  centroid: {threshold: 0.019}
+  rhythm: {alpha: 0.4, threshold: 0.027, floor: 0.0}

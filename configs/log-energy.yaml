@@ -4,8 +4,8 @@ frontend: {kind: samples, window: 768}
 activation: {kind: log-energy}
 decoder: median
 decoders:
-  median: {threshold: 0.27, exponent: 0.5, smoothing: 0.01}
-  peaks: {threshold: 0.4}
-  mean: {threshold: 0.29}
-  centroid: {threshold: 0.3}
-  rhythm: {alpha: 0.1, threshold: 0.145}
+  median: {threshold: 0.15, reach: 0.07, smoothing: 0.014}
+  peaks: {threshold: 0.42}
+  mean: {threshold: 0.33}
+  centroid: {threshold: 0.33}
+  rhythm: {alpha: 0.6, threshold: 0.16, floor: 0.0, cut: 0.6}

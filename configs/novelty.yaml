@@ -5,7 +5,7 @@ activation: {kind: novelty}
 decoder: median
 decoders:
   median: {threshold: 0.01, weight: 1.25, reach: 0.2, smoothing: 0.01}
-  peaks: {threshold: 0.035}
-  mean: {threshold: 0.021}
-  centroid: {threshold: 0.025}
-  rhythm: {alpha: 0.1, threshold: 0.0105}
+  peaks: {threshold: 0.027}
+  mean: {threshold: 0.017}
+  centroid: {threshold: 0.017}
+  rhythm: {alpha: 0.4, threshold: 0.022, floor: 0.0}

@@ -4,8 +4,8 @@ frontend: {kind: stft, window: 768, output: complex}
 activation: {kind: phase-deviation}
 decoder: median
 decoders:
-  median: {threshold: 0.035, exponent: 0.5, smoothing: 0.01, radius: 0.05}
-  peaks: {threshold: 0.28}
-  mean: {threshold: 0.071}
+  median: {threshold: 0.032, exponent: 0.25, smoothing: 0.01, radius: 0.05}
+  peaks: {threshold: 0.33}
+  mean: {threshold: 0.082}
   centroid: {threshold: 0.11}
-  rhythm: {alpha: 0.7, threshold: 0.0355}
+  rhythm: {alpha: 0.2, threshold: 0.027, floor: 0.0}

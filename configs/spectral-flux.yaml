@@ -1,11 +1,11 @@
 version: 1
 description: Summed rise of the magnitude spectrum
 frontend: {kind: stft}
-activation: {kind: spectral-flux}
-decoder: mean
+activation: {kind: spectral-flux, lag: 2, power: 0.6}
+decoder: median
 decoders:
-  mean: {threshold: 0.073}
-  peaks: {threshold: 0.24}
-  median: {threshold: 0.084}
-  centroid: {threshold: 0.089}
-  rhythm: {alpha: 0.8, threshold: 0.0365}
+  mean: {threshold: 0.089}
+  peaks: {threshold: 0.23}
+  median: {threshold: 0.058, exponent: 0.25, smoothing: 0.01}
+  centroid: {threshold: 0.12}
+  rhythm: {alpha: 0.4, threshold: 0.029, floor: 0.0}

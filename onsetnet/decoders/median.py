@@ -27,6 +27,8 @@ class Median(Decoder):
         exponent: The activation is first raised to this power. Below 1 it evens out the peaks.
         smoothing: The standard deviation of a Gaussian low-pass filter, in seconds.
         standardize: Subtract the file's mean, and divide by the largest deviation from it.
+        signed: Take the median of the values, where eq. 21 has their sizes. Only standardized
+            values can be negative: eq. 21 then raises the threshold in quiet passages.
         radius: A peak is the highest value within this many seconds.
     """
 
@@ -44,6 +46,7 @@ class Median(Decoder):
         exponent: PositiveFloat = 1.0,
         smoothing: NonNegativeFloat = 0.0,
         standardize: bool = False,
+        signed: bool = False,
         radius: PositiveFloat = 0.03,
     ) -> None:
         super().__init__()
@@ -53,8 +56,10 @@ class Median(Decoder):
         self.reach = max(1, round(reach * frame_rate))
         self.exponent = exponent
         self.standardize = standardize
+        self.signed = signed
         self.radius = max(1, round(radius * frame_rate))
         self.block_frames = _BLOCK_FRAMES
+        self.blocked = True
 
         deviation = smoothing * frame_rate
         offsets = torch.arange(-math.ceil(3 * deviation), math.ceil(3 * deviation) + 1)
@@ -67,7 +72,9 @@ class Median(Decoder):
         values = self.post_process(activation, frames)
         above = values >= self.threshold + self.weight * self.local_level(values, frames)
         # Among standardized values, the padding's zeros could be a peak.
-        peaks = local_maxima(values, frames, self.radius) & valid_mask(frames, values.shape[1])
+        # Under a signed median an onset may lie below the file's mean, which is at least -1.
+        raised = values + 2 if self.signed and self.standardize else values
+        peaks = local_maxima(raised, frames, self.radius) & valid_mask(frames, values.shape[1])
         return peaks & above, peak_offsets(values)
 
     def post_process(self, activation: Tensor, frames: Tensor) -> Tensor:
@@ -86,9 +93,10 @@ class Median(Decoder):
             return moving_mean(values, frames, self.reach, 0)
         if self.level == "squared":
             return _filtered(values.square(), self.taper)
-        padded = F.pad(values.abs(), (self.reach, self.reach))
+        padded = F.pad(values if self.signed else values.abs(), (self.reach, self.reach))
         windows = padded.unfold(1, 2 * self.reach + 1, 1)
-        return torch.cat([block.median(2)[0] for block in windows.split(self.block_frames, 1)], 1)
+        blocks = windows.split(self.block_frames, 1) if self.blocked else [windows]
+        return torch.cat([block.median(2)[0] for block in blocks], 1)
 
 
 def _filtered(values: Tensor, kernel: Tensor) -> Tensor:

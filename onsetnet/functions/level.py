@@ -1,14 +1,14 @@
 """Functions that follow a level: amplitude, energy or weighted energy (Bello et al. 2005)."""
 
 import torch
-from pydantic import NonNegativeInt, PositiveInt
+from pydantic import NonNegativeInt, PositiveFloat, PositiveInt
 from torch import Tensor
 
 from onsetnet.frontends.base import Frontend
 from onsetnet.frontends.samples import Samples
 from onsetnet.frontends.stft import taper_window
 from onsetnet.functions.base import DetectionFunction, require_samples, rise
-from onsetnet.functions.spectra import audible_bins, bin_frequencies, powers
+from onsetnet.functions.spectra import audible_bins, bin_frequencies, compressed, magnitudes, powers
 
 
 class LevelFunction(DetectionFunction):
@@ -79,17 +79,26 @@ class LogEnergy(Energy):
 
 
 class HighFrequencyContent(LevelFunction):
-    """Energy with each bin weighted by its frequency (eq. 4), in kHz."""
+    """The spectrum's sum, with each bin weighted by its frequency in kHz (eq. 4).
+
+    Args:
+        power: Of the magnitudes. Eq. 4 has 2, with which a few loud partials hide the attacks.
+    """
 
     weights: Tensor
 
-    def __init__(self, frontend: Frontend, *, lag: NonNegativeInt = 2) -> None:
-        super().__init__(frontend, lag, floor=1e-10)
+    def __init__(
+        self, frontend: Frontend, *, lag: NonNegativeInt = 2, power: PositiveFloat = 2.0
+    ) -> None:
+        super().__init__(frontend, lag, floor=1e-5**power)
+        self.power = power
         weights = audible_bins(frontend) * bin_frequencies(frontend) / 1000
         self.register_buffer("weights", weights, persistent=False)
 
     def level(self, features: Tensor) -> Tensor:
-        return powers(features) @ self.weights
+        if self.power == 2:
+            return powers(features) @ self.weights
+        return compressed(magnitudes(features), self.power) @ self.weights
 
 
 def _smoothing_window(length: int) -> Tensor:

@@ -24,6 +24,8 @@ class Rtfi(DetectionFunction):
     Args:
         margin: The rise, in dB, that a band must exceed to count.
         silence: The level, in dB below full scale, under which nothing counts.
+        weighted: Apply the A curve.
+        scaled: Make each file's largest value 1. Otherwise the result is in dB.
     """
 
     gains: Tensor
@@ -34,12 +36,15 @@ class Rtfi(DetectionFunction):
         *,
         margin: NonNegativeFloat = 1.5,
         silence: NonNegativeFloat = 60.0,
+        weighted: bool = True,
+        scaled: bool = True,
     ) -> None:
         require_spectrum(frontend, "magnitude")
-        super().__init__(context=4, floor=0.05)
+        super().__init__(context=4, floor=0.05, scaled=scaled)
         self.margin = margin
-        gains = a_weighting(frontend.get_buffer("frequencies")) * 10 ** (silence / 20)
-        self.register_buffer("gains", gains, persistent=False)
+        frequencies = frontend.get_buffer("frequencies")
+        gains = a_weighting(frequencies) if weighted else torch.ones_like(frequencies)
+        self.register_buffer("gains", gains * 10 ** (silence / 20), persistent=False)
 
     def forward(self, features: Tensor, frames: Tensor) -> Tensor:
         level = 20 * torch.log10(1 + features[:, 0] * self.gains)

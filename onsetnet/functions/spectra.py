@@ -34,6 +34,14 @@ def magnitudes(features: Tensor) -> Tensor:
     return features[:, 0] if features.shape[1] == 1 else powers(features).sqrt_()
 
 
+def compressed(sizes: Tensor, power: float) -> Tensor:
+    """Magnitudes to a power. Below 1, quiet bins count for more, and gain is still one factor."""
+    if power >= 1:
+        return sizes if power == 1 else sizes.pow(power)
+    # Below -120 dB a bin holds only rounding errors, which a root would magnify.
+    return (sizes - 1e-6).relu_().pow_(power)
+
+
 def phases(features: Tensor) -> Tensor:
     """The angles of a complex spectrum, as ``[batch, time, bins]``."""
     # atan2 is several times faster on contiguous input. Adding 0 turns -0, whose angle is π, to 0.

@@ -36,6 +36,7 @@ class TransientPeaks(nn.Module):
         if not 16 <= window <= frontend.span:
             raise UsageError(f"the window must lie between 16 and the front-end's {frontend.span}")
         self.window = window
+        self.blocked = True
         self.limit = sensitivity * CENTRE_LIMIT
         self.silence = 10 ** (silence / 10)
         taper = taper_window("hann", window, window)
@@ -48,7 +49,7 @@ class TransientPeaks(nn.Module):
         """Count all peaks and transient peaks, in the ``[bins, bands]`` columns of 0 and 1."""
         frames = features[:, 0, :, : self.window].flatten(0, 1)
         # Blocks of 128 frames stay in the processor's cache.
-        blocks = frames.split(128) if frames.is_cpu else [frames]
+        blocks = frames.split(128) if self.blocked and frames.is_cpu else [frames]
         counts: list[Tensor] = []
         for block in blocks:
             peaks, centres = self.centres_of_gravity(block)

@@ -1,11 +1,9 @@
-"""Tune the decoders of shipped models on a labelled folder, and rewrite their recipes.
+"""Tune a trained model's other decoders on its validation files, and write them back.
 
-    python scripts/models/tune_defaults.py hfc superflux --data BOECK
+    python scripts/models/tune_defaults.py single-net --data DATA
 
-The aim is the pooled F-measure at ±50 ms, with references within 30 ms merged. Every decoder gets
-its threshold (or α). The model's own decoder also gets the options in SHAPES, one at a time.
-A trained network is tuned on its validation files only, and keeps the decoder that training tuned.
-conv and conv-large have no such files, and ship_model.py tunes them.
+The aim is the pooled F-measure at ±50 ms, with references within 30 ms merged. The decoder that
+training tuned is kept. tune_functions.py tunes the hand-designed models.
 """
 
 import argparse
@@ -34,17 +32,7 @@ from onsetnet.models.recipe import Recipe, read_recipe, recipe_yaml
 from onsetnet.training.settings import Split
 from onsetnet.training.split import split_files
 
-SHAPES = {
-    "peaks": {"radius": [0.02, 0.03, 0.05]},
-    "median": {
-        "exponent": [1.0, 0.5, 0.25],
-        "smoothing": [0.0, 0.006, 0.01],
-        "radius": [0.02, 0.03, 0.05],
-        "reach": [0.07, 0.1, 0.2],
-        "weight": [0.0, 1.0, 1.25],
-    },
-}
-# The search for a shape, and for a decoder other than the model's own, uses this share of files.
+# A decoder other than the model's own is tuned on every n-th file.
 SAMPLE_STEP = 4
 TRAINED_ON_ALL = ("conv", "conv-large")
 
@@ -70,25 +58,6 @@ def tune_level(model: OnsetModel, files: Sequence[LabelledActivation], span: flo
                 span = math.sqrt(span)
     model.set_decoder(None, **{option: best})
     return scores[best]
-
-
-def tune_shape(model: OnsetModel, files: Sequence[LabelledActivation]) -> None:
-    """Keep each value in SHAPES that does better, once the threshold has followed it."""
-    best = tune_level(model, files, 2.0).f_measure
-    for option, values in SHAPES.get(model.recipe.decoder, {}).items():
-        for value in values:
-            kept = model.recipe.decoders[model.recipe.decoder]
-            if value == kept[option]:
-                continue
-            changes = {option: value}
-            if option == "exponent":
-                changes["threshold"] = kept["threshold"] ** (value / kept[option])
-            model.set_decoder(None, **changes)
-            score = tune_level(model, files, 1.2).f_measure
-            if score > best:
-                best = score
-            else:
-                model.set_decoder(None, **kept)
 
 
 @functools.lru_cache(maxsize=1)
@@ -131,21 +100,16 @@ def tune_model(name: str, data: Path, decoders: Sequence[str]) -> None:
     recipe = read_recipe(path)
     detector = Detector(name, device="cpu", workers=0)
     model = detector.model
-    if recipe.training:
-        decoders = [decoder for decoder in decoders if decoder != recipe.decoder]
-    everything = activations(detector, data, 1) if recipe.decoder in decoders else []
-    sample = everything[::SAMPLE_STEP] or activations(detector, data, SAMPLE_STEP)
-    for decoder in decoders:
+    if not recipe.training:
+        raise SystemExit(f"{name} is hand-designed; tune it with tune_functions.py")
+    sample = activations(detector, data, SAMPLE_STEP)
+    for decoder in (decoder for decoder in decoders if decoder != recipe.decoder):
         model.set_decoder(decoder, **recipe.decoders.get(decoder, {}))
         if decoder == "rhythm" and "threshold" not in recipe.decoders.get(decoder, {}):
             # Its threshold, only a safety net, has the scale of the mean decoder's.
             heights = recipe.decoders.get("mean", {}).get("threshold", 0.04)
             model.set_decoder(decoder, threshold=heights / 2)
-        if decoder == recipe.decoder:
-            tune_shape(model, sample)
-            score = tune_level(model, everything, 1.15)
-        else:
-            score = tune_level(model, sample, 2.0)
+        score = tune_level(model, sample, 2.0)
         recipe = with_tuned_decoder(recipe, model)
         tuned = recipe.decoders[decoder]
         print(f"{name}: F {score.f_measure:.3f} with {decoder} {tuned}", flush=True)

@@ -1,6 +1,6 @@
 """Reproduce Tables 1 to 4 of Lacoste and Eck 2007 by 3-fold cross-validation.
 
-    python scripts/papers/lacoste_tables.py BOECK
+    python scripts/papers/lacoste_tables.py BOECK --labels ORIGINALS --keep runs/lacoste
 
 The paper's recordings are the files al_* of the Böck set. Of each fold's training files a sixth is
 held back for early stopping. The threshold is then chosen on all of them (section 3.3.3). Scores
@@ -8,6 +8,8 @@ are pooled within a fold, at ±50 ms, with references within 30 ms merged.
 """
 
 import argparse
+import json
+import re
 import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -17,8 +19,10 @@ from typing import Any
 import numpy as np
 import soundfile
 import torch
+from common import add_labels_option, print_heading, print_row, relabelled
 
 from onsetnet.evaluation.tuning import LabelledActivation, score_activations, tune_decoder
+from onsetnet.io.atomic import write_atomically
 from onsetnet.io.datasets import LabelledFile, read_labelled_folder
 from onsetnet.models.files import load_model
 from onsetnet.models.pipeline import OnsetModel
@@ -135,6 +139,14 @@ TABLES: dict[str, tuple[str, list[Row]]] = {
             combined_row(200, 100, 84, 84),
         ],
     ),
+    "phase": (
+        "Phase difference, with twice the paper's window",
+        [
+            plane_row("phase-difference", 20, 62, 61),
+            plane_row("phase-difference", 60, 80, 79),
+            plane_row("phase-difference", 200, 74, 73),
+        ],
+    ),
     "variants": (
         "`stft`, 30 ms",
         [
@@ -192,22 +204,32 @@ def cross_validate(setup: Setup, files: Sequence[LabelledFile], cache: Path) -> 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", type=Path, help="the Böck set")
+    add_labels_option(parser)
     parser.add_argument("--tables", nargs="+", choices=list(TABLES), default=list(TABLES))
+    parser.add_argument("--rows", default="", metavar="REGEX", help="only the rows that match")
+    parser.add_argument("--keep", type=Path, metavar="DIR", help="keep results, to resume")
     arguments = parser.parse_args()
-    files = [f for f in read_labelled_folder(arguments.data).pairs if f.name.startswith("al_")]
-    if len(files) < 2 * FOLDS:
+    given = [f for f in read_labelled_folder(arguments.data).pairs if f.name.startswith("al_")]
+    if len(given) < 2 * FOLDS:
         parser.error(f"{arguments.data} has too few labelled files named al_*")
+    files = [relabelled(file, arguments.labels) for file in given]
 
-    results: dict[Setup, list[str]] = {}
-    with tempfile.TemporaryDirectory() as cache:
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = arguments.keep or Path(scratch)
+        folder.mkdir(parents=True, exist_ok=True)
+        path = folder / ("original.json" if arguments.labels else "revised.json")
+        results = json.loads(path.read_text()) if path.is_file() else {}
         for name in arguments.tables:
             heading, rows = TABLES[name]
-            print(f"\n| {heading} | Training | Paper | Unseen | Paper |\n|---|---|---|---|---|")
+            print_heading(heading, "Training", "Paper", "Unseen", "Paper")
             for label, setup, *paper in rows:
-                if setup not in results:
-                    results[setup] = cross_validate(setup, files, Path(cache))
-                training, unseen = results[setup]
-                print(f"| {label} | {training} | {paper[0]} | {unseen} | {paper[1]} |", flush=True)
+                if not re.search(arguments.rows, label):
+                    continue
+                if repr(setup) not in results:
+                    results[repr(setup)] = cross_validate(setup, files, folder)
+                    write_atomically(path, json.dumps(results, indent=1))
+                training, unseen = results[repr(setup)]
+                print_row(label, training, paper[0], unseen, paper[1])
 
 
 if __name__ == "__main__":

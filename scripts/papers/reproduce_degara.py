@@ -1,8 +1,9 @@
 """Table II and Figs. 8, 9 and 11 of Degara et al. 2011, on the paper's 13 excerpts.
 
-    python scripts/papers/reproduce_degara.py DEGARA13 --figures docs/images
+    python scripts/papers/reproduce_degara.py DEGARA13 --labels ORIGINALS --figures docs/images
 
-As in the paper, δ and α are swept on the files that are scored, and no reference is merged.
+The first table scores the shipped recipes. In the others, as in the paper, δ and α are swept on the
+files that are scored. Scores are pooled, at ±50 ms, and no reference is merged.
 """
 
 import argparse
@@ -12,6 +13,16 @@ from typing import Any
 
 import numpy as np
 import torch
+from common import (
+    Counts,
+    add_labels_option,
+    as_counts,
+    f_percent,
+    print_heading,
+    print_row,
+    relabelled,
+    with_spread,
+)
 from torch.nn.utils.rnn import pad_sequence
 
 from onsetnet import Detector, InputError
@@ -20,16 +31,29 @@ from onsetnet.errors import import_extra
 from onsetnet.evaluation.labelled import analyse_labelled
 from onsetnet.evaluation.scores import Score, pool, score_onsets
 from onsetnet.evaluation.search import as_activation
-from onsetnet.io.datasets import read_labelled_folder
+from onsetnet.io.datasets import LabelledFile, read_labelled_folder
+from onsetnet.io.labels import read_labels
 
 # Each file's score, at each value of δ or α.
 Sweep = dict[float, list[Score]]
 
-MODELS = ("complex-domain", "spectral-flux", "rtfi")
+PAPER_FUNCTIONS = {
+    "complex-domain": ["frontend.window=1024", "activation={kind: complex-domain}"],
+    "spectral-flux": ["frontend.window=1024", "activation={kind: spectral-flux}"],
+    "rtfi": ["activation={kind: rtfi, margin: 0}"],
+}
+# One change each: the function, its settings, the decoder's, and whether labels are the revised.
+CHANGES: dict[str, tuple[str, list[str], dict[str, Any], bool]] = {
+    "revised labels": ("complex-domain", [], {}, True),
+    "`floor=0.1`": ("complex-domain", [], {"floor": 0.1}, False),
+    "`margin=1.5`": ("rtfi", ["activation.margin=1.5"], {}, False),
+    "`margin=1.5`, `cut=0.8`": ("rtfi", ["activation.margin=1.5"], {"cut": 0.8}, False),
+}
 DELTAS = [*np.arange(0, 0.2, 0.01), *np.arange(0.2, 1, 0.1)]
-ALPHAS = [*np.arange(0.05, 0.75, 0.05), 0.8, 0.9, 0.98]
+ALPHAS = [*np.arange(0.1, 0.95, 0.1), 0.98]
 MEAN = {"radius": 0.03, "before": 0.09}
-RHYTHM = MEAN | {"threshold": 0, "floor": 0, "beta": 18, "follow_tempo": False}
+RHYTHM = MEAN | {"threshold": 0, "floor": 0, "beta": 18, "follow_tempo": False, "cut": 0.4}
+RHYTHM |= {"tempo": "davies", "templates": TEMPLATES}
 # Not in RHYTHM, because set_decoder takes None to mean no change.
 ONE_TEMPLATE = "decoders.rhythm.template_span=null"
 
@@ -37,31 +61,70 @@ ONE_TEMPLATE = "decoders.rhythm.template_span=null"
 class Experiment:
     """One detection function on all files, in the order of their names."""
 
-    def __init__(self, name: str, data: Path) -> None:
-        detector = Detector(name, overrides=[ONE_TEMPLATE], device="cpu", workers=0)
+    def __init__(self, name: str, overrides: list[str], files: list[LabelledFile]) -> None:
+        detector = Detector(name, overrides=overrides, device="cpu", workers=0)
         self.model = detector.model
-        files = {}
-        for result in analyse_labelled(detector, read_labelled_folder(data).pairs):
+        found = {}
+        for result in analyse_labelled(detector, files):
             if isinstance(result, InputError):
                 raise result
-            files[result.file.name] = as_activation(result, detector.sample_rate)
-        self.files = dict(sorted(files.items()))
+            found[result.file.name] = as_activation(result, detector.sample_rate)
+        self.files = dict(sorted(found.items()))
 
     @torch.inference_mode()
-    def sweep(self, decoder: str, **options: Any) -> Sweep:
+    def times(self, decoder: str, **options: Any) -> list[torch.Tensor]:
         files = list(self.files.values())
+        self.model.set_decoder(decoder, **options)
         batch = pad_sequence([file.activation for file in files], batch_first=True)
-        lengths = torch.tensor([file.samples for file in files])
-        option, values = ("threshold", DELTAS) if decoder == "mean" else ("alpha", ALPHAS)
-        scores = {}
-        for value in np.round(values, 2).tolist():
-            self.model.set_decoder(decoder, **options, **{option: value})
-            found = zip(files, self.model.decode(batch, lengths), strict=True)
-            scores[value] = [score_onsets(file.references, times.numpy()) for file, times in found]
-        return scores
+        return self.model.decode(batch, torch.tensor([file.samples for file in files]))
 
-    def rhythm(self, tempo: str = "davies", templates: list[list[float]] = TEMPLATES) -> Sweep:
-        return self.sweep("rhythm", tempo=tempo, templates=templates, **RHYTHM)
+    def sweep(self, decoder: str, **options: Any) -> Sweep:
+        option, values = ("threshold", DELTAS) if decoder == "mean" else ("alpha", ALPHAS)
+        references = [file.references for file in self.files.values()]
+        return {
+            value: list(
+                map(score_onsets, references, self.times(decoder, **options, **{option: value}))
+            )
+            for value in np.round(values, 2).tolist()
+        }
+
+    def rhythm(self, **changes: Any) -> Sweep:
+        return self.sweep("rhythm", **RHYTHM | changes)
+
+
+def with_original_labels(files: list[LabelledFile], folder: Path | None) -> list[LabelledFile]:
+    """The first seven excerpts are Bello's, whose labels have since been revised."""
+    return [
+        relabelled(file, folder, f"jpb_{file.name[3:]}") if file.name < "08" else file
+        for file in files
+    ]
+
+
+def best_counts(sweep: Sweep) -> Counts:
+    return as_counts(sweep[best(sweep)[1]])
+
+
+def gain(plain: Counts, rhythmic: Counts) -> str:
+    return with_spread(lambda a, b: f_percent(b) - f_percent(a), plain, rhythmic, sign="+")
+
+
+def print_comparison(title: str, mean: Sweep, rhythm: Sweep) -> None:
+    plain, rhythmic = best_counts(mean), best_counts(rhythm)
+    scores = with_spread(f_percent, plain), with_spread(f_percent, rhythmic)
+    print_row(title, *scores, gain(plain, rhythmic))
+
+
+def print_shipped(label_sets: dict[str, list[LabelledFile]]) -> None:
+    """What ``onsetnet detect --model NAME --decoder NAME`` gives, with nothing swept."""
+    print_heading("Model", "Labels", "default", "`rhythm`", "Gain", "Gain over `mean`")
+    for name in PAPER_FUNCTIONS:
+        experiment = Experiment(name, [], next(iter(label_sets.values())))
+        found = [experiment.times(d) for d in (experiment.model.recipe.decoder, "mean", "rhythm")]
+        for title, files in label_sets.items():
+            references = [read_labels(file.labels) for file in files]
+            own, mean, rhythm = (as_counts(list(map(score_onsets, references, t))) for t in found)
+            scores = with_spread(f_percent, own), with_spread(f_percent, rhythm)
+            print_row(f"`{name}`", title, *scores, gain(own, rhythm), gain(mean, rhythm))
 
 
 def best(sweep: Sweep) -> tuple[float, float]:
@@ -116,23 +179,30 @@ def draw(folder: Path, results: dict[str, dict[str, Sweep]], ellis: Sweep, oracl
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", type=Path, help="a labelled folder")
+    add_labels_option(parser)
     parser.add_argument("--figures", type=Path, metavar="DIR", help="write the figures here")
     arguments = parser.parse_args()
 
-    print("| Function | mean | rhythm, davies | gain | rhythm, ellis |\n|---|---|---|---|---|")
-    experiments = {name: Experiment(name, arguments.data) for name in MODELS}
-    results, by_ellis = {}, {}
-    for name, experiment in experiments.items():
-        by_ellis[name] = experiment.rhythm("ellis")
-        results[name] = {"mean": experiment.sweep("mean", **MEAN), "rhythm": experiment.rhythm()}
-        (plain, delta), (rhythmic, alpha) = map(best, results[name].values())
-        print(
-            f"| {name} | {plain:.3f} (δ {delta:g}) | {rhythmic:.3f} (α {alpha:g}) "
-            f"| {100 * (rhythmic - plain):+.1f} | {best(by_ellis[name])[0]:.3f} |",
-            flush=True,
-        )
+    given = sorted(read_labelled_folder(arguments.data).pairs, key=lambda file: file.name)
+    files = with_original_labels(given, arguments.labels)
+    print_shipped({"revised": given} | ({"original": files} if arguments.labels else {}))
 
-    experiment, (mean, rhythm) = experiments[MODELS[0]], results[MODELS[0]].values()
+    print_heading("Function", "`mean`, best δ", "`rhythm`, best α", "Gain")
+    experiments, results = {}, {}
+    for name, overrides in PAPER_FUNCTIONS.items():
+        experiment = experiments[name] = Experiment(name, [*overrides, ONE_TEMPLATE], files)
+        results[name] = {"mean": experiment.sweep("mean", **MEAN), "rhythm": experiment.rhythm()}
+        print_comparison(f"`{name}`", *results[name].values())
+    by_ellis = experiments["complex-domain"].rhythm(tempo="ellis")
+    print_comparison("`complex-domain`, `ellis`", results["complex-domain"]["mean"], by_ellis)
+    for title, (name, overrides, options, revised) in CHANGES.items():
+        overrides = [*PAPER_FUNCTIONS[name], *overrides, ONE_TEMPLATE]
+        experiment = Experiment(name, overrides, given if revised else files)
+        mean, rhythm = experiment.sweep("mean", **MEAN), experiment.rhythm(**options)
+        print_comparison(f"`{name}`, {title}", mean, rhythm)
+
+    experiment, (mean, rhythm) = experiments["complex-domain"], results["complex-domain"].values()
+    experiment.model.set_decoder("rhythm", **RHYTHM)
     used = [
         experiment.model.decoder.describe(file.activation)[0] for file in experiment.files.values()
     ]
@@ -153,7 +223,7 @@ def main() -> None:
     print(f"\nThe oracle's best pooled F-measure: {best(oracle)[0]:.3f}")
     if arguments.figures:
         arguments.figures.mkdir(parents=True, exist_ok=True)
-        draw(arguments.figures, results, by_ellis[MODELS[0]], oracle)
+        draw(arguments.figures, results, by_ellis, oracle)
 
 
 if __name__ == "__main__":

@@ -48,6 +48,15 @@ def test_a_large_peak_masks_its_neighbour_under_the_squared_level_only():
     assert decode(Median(100, level="squared"), [values], [50]) == [[20]]
 
 
+def test_a_signed_median_finds_an_onset_in_a_quiet_passage():
+    values = np.r_[np.full(100, 0.8), np.full(100, 0.05)]
+    values[[50, 150]] = 1.0, 0.25
+    rows = [np.pad(values, (0, 20))]
+    options = {"threshold": 0.2, "standardize": True, "weight": 1.0, "reach": 0.05}
+    assert decode(Median(100, **options), rows, [200]) == [[50]]
+    assert decode(Median(100, signed=True, **options), rows, [200]) == [[50, 150]]
+
+
 def test_a_weight_of_zero_is_a_fixed_threshold():
     values = np.full(50, 0.5)
     values[[20, 30]] = 0.6, 0.54

@@ -59,6 +59,18 @@ def test_observations_follow_equations_14_and_15():
     np.testing.assert_allclose(ratios[0], expected.clip(-200, 200), rtol=1e-4)
 
 
+def test_the_cut_decides_which_peaks_the_onsets_density_is_fitted_to():
+    activation = 0.2 + spikes([20, 40, 60, 80], 100, [0.9, 0.3, 0.8, 0.3])
+    frames = torch.tensor([100])
+    low, high = (Rhythm(100.0, cut=cut).observe(activation[None], frames) for cut in (0.4, 2.0))
+    heights = low[0][0].numpy()
+    large = heights[[20, 60]]
+    onset = norm.logpdf(heights, large.mean(), 0.25 * large.mean())
+    expected = onset - expon.logpdf(heights, 0, (heights.sum() - large.sum()) / 98)
+    np.testing.assert_allclose(high[1][0], expected, rtol=1e-4)
+    assert high[1][0, 40] < low[1][0, 40]
+
+
 def test_keeps_a_weak_peak_on_the_beat_and_drops_a_higher_one_off_it():
     beats = list(range(20, 1000, 50))
     activation = cluttered(beats, 1000)

@@ -56,6 +56,40 @@ def test_spectral_difference_is_eq_5():
     assert_close(raw(build({"kind": "spectral-difference", "lag": 1}), MUSIC), expected)
 
 
+def test_hfc_of_magnitudes():
+    expected = np.abs(spectra_of(MUSIC, 1024))[:, 2:] @ (np.arange(2, 513) * BIN / 1000)
+    assert_close(raw(build({"kind": "hfc", "lag": 0, "power": 1}), MUSIC), expected)
+
+
+@pytest.mark.parametrize(
+    ("options", "norm"),
+    [({"kind": "spectral-flux"}, 1), ({"kind": "spectral-difference", "norm": 1.5}, 1.5)],
+)
+def test_rises_of_compressed_magnitudes(options, norm):
+    roots = np.pad(np.sqrt(np.abs(spectra_of(MUSIC, 1024))[:, 2:]), ((2, 0), (0, 0)))
+    expected = ((roots[2:] - roots[:-2]).clip(0) ** norm).sum(1)
+    assert_close(raw(build({**options, "lag": 2, "power": 0.5}), MUSIC), expected, 5e-3)
+
+
+@pytest.mark.parametrize("kind", ["hfc", "spectral-difference", "spectral-flux", "complex-domain"])
+def test_compression_does_not_magnify_the_rounding_errors_of_an_offset(kind):
+    output = "complex" if kind == "complex-domain" else "magnitude"
+    assert not raw(build({"kind": kind, "power": 0.3}, output=output), np.full(5000, 0.7)).any()
+
+
+def test_the_wavelet_of_the_residual_hears_a_click_under_a_loud_tone():
+    signal = sine(3000, 1.0, 0.8) + noise(1.0, level=1e-4)
+    signal[50 * HOP] += 0.05
+
+    def contrast(residual):
+        options = {"kind": "wavelet", "lag": 0, "residual": residual}
+        found = raw(build(options, "samples", window=1024), signal)
+        return found[50] / found[10:40].max()
+
+    assert contrast(False) < 1.2
+    assert contrast(True) > 10
+
+
 @pytest.mark.parametrize("weighting", [0, 0.75])
 def test_phase_deviation_is_eq_9(weighting):
     x = spectra_of(MUSIC, 1024)[:, 2:]

@@ -22,15 +22,16 @@ def test_spectral_flux_sums_the_rises():
     np.testing.assert_allclose(run(SpectralFlux(Stft()), magnitudes[None]), expected, rtol=1e-5)
 
 
-@pytest.mark.parametrize("rectified", [False, True])
-def test_complex_domain_agrees_with_the_polar_form(rectified):
+@pytest.mark.parametrize(("rectified", "power"), [(False, 1), (True, 1), (True, 0.5)])
+def test_complex_domain_agrees_with_the_polar_form(rectified, power):
     parts = np.random.default_rng(1).standard_normal((2, 30, 9))
     parts[:, 10:13] = 0
     spectra = np.pad(parts[0] + 1j * parts[1], ((2, 0), (0, 0)))[:, 2:]
-    size, phase = np.abs(spectra), np.angle(spectra)
+    size, phase = np.abs(spectra) ** power, np.angle(spectra)
+    spectra = size * np.exp(1j * phase)
     distance = np.abs(spectra[2:] - size[1:-1] * np.exp(1j * (2 * phase[1:-1] - phase[:-2])))
     expected = (distance * (size[2:] >= size[1:-1] if rectified else 1)).sum(1)
-    found = run(ComplexDomain(Stft(output="complex"), rectified=rectified), parts)
+    found = run(ComplexDomain(Stft(output="complex"), rectified=rectified, power=power), parts)
     np.testing.assert_allclose(found, expected, rtol=1e-4)
 
 
@@ -55,6 +56,15 @@ def test_rtfi_measures_a_step_in_decibels():
     # Three frames rise by 20 dB less the margin, and smoothing keeps their sum.
     assert found.sum() == pytest.approx(3 * 18.5, abs=0.01)
     assert found @ torch.arange(30.0) / found.sum() == pytest.approx(14.5, abs=0.01)
+
+
+def test_rtfi_can_keep_its_decibels_and_weigh_all_bands_alike():
+    bank, frames = Resonators(), torch.tensor([30])
+    function = Rtfi(bank, margin=0, silence=20.0, weighted=False, scaled=False)
+    magnitudes = np.zeros((1, 30, bank.bins))
+    magnitudes[:, 15:] = 0.9
+    found = function.finish(run(function, magnitudes)[None], frames)
+    assert found.sum() == pytest.approx(3 * 20, abs=0.01)
 
 
 def test_the_differentiator_is_exact_for_polynomials():

@@ -38,10 +38,12 @@ class Rhythm(Decoder):
         template_span: Choose the template anew from this many seconds around each moment.
             ``None`` chooses one for the file.
         observations: ``probability`` takes a network's output as it is.
+        cut: The onsets' density is fitted to the peaks over this many times the function's mean.
         radius, before: As for the ``mean`` decoder.
     """
 
     beats: Tensor
+    sequential = True
 
     def __init__(
         self,
@@ -56,6 +58,7 @@ class Rhythm(Decoder):
         follow_tempo: bool = False,
         template_span: PositiveFloat | None = 12.0,
         observations: Literal["fitted", "probability"] = "fitted",
+        cut: NonNegativeFloat = 0.4,
         radius: PositiveFloat = 0.03,
         before: NonNegativeFloat = 0.09,
     ) -> None:
@@ -66,7 +69,7 @@ class Rhythm(Decoder):
         self.follow_tempo = follow_tempo
         self.local_template = template_span is not None
         self.template_reach = int((template_span or 0) * frame_rate / self.section / 2)
-        self.fitted = observations == "fitted"
+        self.fitted, self.cut = observations == "fitted", cut
         self.radius, self.before = max(1, round(radius * frame_rate)), round(before * frame_rate)
 
         self.templates = templates
@@ -87,7 +90,7 @@ class Rhythm(Decoder):
         """The observations of eq. 3, and their log-likelihood ratios."""
         if self.fitted:
             heights = peak_heights(activation, frames, self.radius, self.before)
-            return heights, fitted_ratios(heights, activation, frames)
+            return heights, fitted_ratios(heights, activation, frames, self.cut)
         heights = activation * local_maxima(activation, frames, self.radius)
         return heights, probability_ratios(heights, frames)
 

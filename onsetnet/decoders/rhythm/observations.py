@@ -6,14 +6,14 @@ import torch
 from torch import Tensor
 
 
-def fitted_ratios(heights: Tensor, activation: Tensor, frames: Tensor) -> Tensor:
+def fitted_ratios(heights: Tensor, activation: Tensor, frames: Tensor, cut: float = 0.4) -> Tensor:
     """A Gaussian against an exponential, fitted to each file (Degara et al. 2011, eqs. 14–15).
 
     The paper does not say to what. Here the Gaussian is fitted to the peaks whose height is over
-    0.4 times the function's mean, and the exponential to all other frames.
+    ``cut`` times the function's mean, and the exponential to all other frames.
     """
     length = frames[:, None].clamp(min=1)
-    large = heights > 0.4 * activation.sum(1, keepdim=True) / length
+    large = heights > cut * activation.sum(1, keepdim=True) / length
     count = large.sum(1, keepdim=True)
     mean = (heights * large).sum(1, keepdim=True).clamp(min=1e-10) / count.clamp(min=1)
     variance = ((heights - mean).square() * large).sum(1, keepdim=True) / count.clamp(min=1)
