@@ -17,7 +17,7 @@ decoder: median
 
 
 def test_surprise_is_the_difference_of_two_log_likelihoods():
-    model = load_model("ica-surprise", ["activation.lag=0"])
+    model = load_model("ica-surprise", ["activation.lag=0", "frontend.hop=220"])
 
     def log_probability(x, density):
         unmixing = density.unmixing.double().numpy()
@@ -56,7 +56,7 @@ def test_fit_ica_writes_a_model_that_detects_and_names_a_bad_file(cli, tmp_path)
 def test_fit_ica_refuses_too_little_sound_and_other_models(cli, tmp_path):
     audio, output = write_plucks(tmp_path / "a.wav", [0.1], 1), tmp_path / "fit.safetensors"
     short = cli("fit-ica", audio, "-o", output)
-    assert (short.status, "at least 10 s" in short.err) == (1, True)
+    assert (short.status, "at least 5 s" in short.err) == (1, True)
     other = cli("fit-ica", audio, "-o", output, "--config", "hfc")
     assert (other.status, "'ica-surprise'" in other.err) == (2, True)
     assert not output.exists()
