@@ -3,7 +3,7 @@
     python scripts/benchmarks/decoding.py
 
 The readers take turns on the same stereo file. Costs are CPU milliseconds for a second of audio,
-the best of all turns. The ratio is ours over the faster of the other two, as the median of the
+the best of all turns. The ratio is ours over the faster of those two, as the median of the
 turns, since a machine's speed drifts.
 """
 
@@ -71,6 +71,12 @@ def with_pyav(path: Path) -> None:
             pass
 
 
+def with_pyav_arrays(path: Path) -> None:
+    with av.open(str(path)) as container:
+        for frame in container.decode(audio=0):
+            frame.to_ndarray()
+
+
 def with_ours(path: Path) -> None:
     with open_source(path) as stream:
         for _ in stream.blocks:
@@ -88,10 +94,10 @@ def cost(read: Callable[[Path], None], path: Path) -> float:
     return 1000 * (time.process_time() - start) / SECONDS
 
 
-def table(scratch: Path, channels: int = 2, turns: int = 11) -> str:
+def table(scratch: Path, channels: int = 2, turns: int = 9) -> str:
     lines = [
-        "| Format | soundfile | PyAV | Ours | Ratio | Ours, mixed and resampled |",
-        "|---|---|---|---|---|---|",
+        "| Format | soundfile | PyAV | PyAV, to arrays | Ours | Ratio | Ours, to 22 kHz mono |",
+        "|---|---|---|---|---|---|---|",
     ]
     reuse_freed_memory()  # As in detection.
     audio = {rate: notes(rate, channels) for rate in (44100, 48000)}
@@ -99,7 +105,7 @@ def table(scratch: Path, channels: int = 2, turns: int = 11) -> str:
         path = scratch / f"decoding.{suffix}"
         write(path, audio[rate], rate, encoder)
         others = [with_pyav] if name == "AAC" else [with_soundfile, with_pyav]
-        readers = [*others, with_ours, to_model_input]
+        readers = [*others, with_pyav_arrays, with_ours, to_model_input]
         costs = [{read: cost(read, path) for read in readers} for _ in range(turns)]
         best = {read: min(turn[read] for turn in costs) for read in readers}
         faster = min(others, key=best.__getitem__)
@@ -115,7 +121,7 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("--channels", type=int, choices=(1, 2), default=2)
-    parser.add_argument("--turns", type=int, default=11)
+    parser.add_argument("--turns", type=int, default=9)
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         print(table(Path(scratch), arguments.channels, arguments.turns))

@@ -1,3 +1,5 @@
+import io
+import itertools
 import os
 
 import numpy as np
@@ -6,7 +8,7 @@ import soundfile
 import torch
 
 from onsetnet import InputError
-from onsetnet.io.audio import read_mono
+from onsetnet.io.audio import mono_blocks, read_mono
 from tests.audio_files import encode
 from tests.signals import RATE, noise, plucks
 
@@ -95,6 +97,32 @@ def test_files_that_are_not_audio(content, cause, tmp_path):
         (tmp_path / "bad.wav").write_bytes(content)
     with pytest.raises(InputError, match=rf"bad\.wav: .*{cause}"):
         read_mono(tmp_path / "bad.wav", RATE)
+
+
+@pytest.mark.parametrize(
+    ("suffix", "codec"),
+    [
+        ("mp3", "libmp3lame"),
+        ("m4a", "aac"),
+        ("ts", "aac"),
+        ("opus", "libopus"),
+        ("mka", "pcm_f32le"),
+    ],
+)
+def test_damaged_bytes_give_finite_audio_or_a_named_error(suffix, codec, tmp_path):
+    whole = encode(tmp_path / f"a.{suffix}", noise(0.5, 16000), 16000, codec).read_bytes()
+    random, refusals = np.random.default_rng(0), []
+    for turn in range(40):
+        data = np.frombuffer(whole, np.uint8).copy()
+        data[random.integers(len(data) if turn % 2 else 700, size=4)] = random.integers(256, size=4)
+        cut = random.integers(len(data))
+        data = np.delete(data, slice(cut, cut + 500 * (turn % 3 == 0)))
+        try:
+            blocks = list(itertools.islice(mono_blocks(io.BytesIO(data), RATE), 3))
+            assert all(np.isfinite(block).all() for block in blocks)
+        except InputError as error:
+            refusals.append(str(error))
+    assert {message.split(": ")[0] for message in refusals} == {"the open file"}
 
 
 @pytest.mark.parametrize("value", [np.nan, np.inf, -1e30])

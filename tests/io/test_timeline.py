@@ -268,6 +268,37 @@ def test_an_edit_list_that_cuts_the_start(tmp_path):
     assert_clicks(path, TIMES[2:] - 1)
 
 
+def with_edits(path, edits, priming):
+    """The bytes of an MP4 with other edits, each a start in the track or ``None``, and seconds."""
+    data = bytearray(path.read_bytes())
+    (scale,) = struct.unpack_from(">I", data, data.rindex(b"mvhd") + 16)
+    table = struct.pack(">I4sII", 16 + 12 * len(edits), b"elst", 0, len(edits))
+    for start, seconds in edits:
+        first = -1 if start is None else round(start * 48000) + priming
+        table += struct.pack(">IiI", round(seconds * scale), first, 1 << 16)
+    place = data.rindex(b"elst") - 4
+    old = int.from_bytes(data[place : place + 4])
+    for parent in (data.rindex(kind) - 4 for kind in (b"moov", b"trak", b"edts")):
+        size = int.from_bytes(data[parent : parent + 4])
+        struct.pack_into(">I", data, parent, size + len(table) - old)
+    return data[:place] + table + data[place + old :]
+
+
+@pytest.mark.parametrize(("codec", "priming"), [("aac", 1024), ("alac", 0), ("libopus", 312)])
+@pytest.mark.parametrize(
+    ("edits", "expected", "tolerance"),
+    [
+        ([(0, 1), (1.5, 1)], TIMES[:4], 0.003),
+        ([(0, 1), (None, 2), (1, 1.5)], TIMES + 2 * (TIMES > 1), 0.003),
+        ([(None, 1), (0.5, 0.4), (None, 0.1), (2, 0.5)], [1.25, 1.75], 0.003),
+        ([(1.6, 0.9), (0, 1)], [0.15, 0.65, 1.15, 1.65], 0.03),
+    ],
+)
+def test_several_edits(codec, priming, edits, expected, tolerance, tmp_path):
+    path = encode(tmp_path / "a.mp4", CLICKS, 48000, codec)
+    assert_clicks(io.BytesIO(with_edits(path, edits, priming)), expected, tolerance)
+
+
 @pytest.mark.parametrize(("suffix", "codec"), CONTAINERS[1:3])
 def test_a_cut_video_is_refused(suffix, codec, tmp_path):
     options = {"movflags": "faststart"} if suffix == "mp4" else None

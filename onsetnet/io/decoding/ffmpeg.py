@@ -10,6 +10,7 @@ import numpy as np
 
 from onsetnet.errors import InputError, first_line
 from onsetnet.io.decoding import mpeg
+from onsetnet.io.decoding.edits import edited, several_edits
 from onsetnet.io.decoding.frames import FrameQueue, Stamped
 from onsetnet.io.decoding.stream import Piece, check_samples
 from onsetnet.io.decoding.timeline import Timeline
@@ -41,34 +42,48 @@ _TRANSFORM_CODECS = ("aac", "vorbis", "opus")
 
 
 def pieces(source: Source, track: int | None) -> Iterator[Piece]:
+    with _open(source) as container:
+        stream = _chosen_track(source, container, track)
+        kind = _kind(container)
+        if kind == "mp3":
+            yield from mpeg.pieces(source)
+        elif kind == "mov" and (edits := several_edits(source, stream.id, float(stream.time_base))):
+            with _open(source, ignore_editlist="1") as whole:
+                yield from edited(_placed(source, whole, whole.streams[stream.index], 0.0), edits)
+        else:
+            yield from _placed(source, container, stream, _origin(container, stream))
+
+
+def _open(source: Source, **options: str) -> Any:
     try:
-        container = av.open(source.reader(), "r", options=_OPTIONS, metadata_errors="ignore")
+        return av.open(source.reader(), "r", options=_OPTIONS | options, metadata_errors="ignore")
     except (av.FFmpegError, OSError) as error:
         cause = "truncated or damaged MP4" if source.read_at(4, 4) == b"ftyp" else "not audio"
         raise source.error(f"{cause}, or a format that no decoder supports") from error
-    with container:
-        stream = _chosen_track(source, container, track)
-        kind = container.format.name.split(",")[0]
-        if kind == "mp3":
-            yield from mpeg.pieces(source)
-            return
-        tolerance, jumps = _TOLERANCES.get(kind, math.inf), _JUMPS.get(kind, _OTHER_JUMPS)
-        if kind == "ogg" and stream.codec_context.name not in ("vorbis", "opus"):
-            # FFmpeg stamps their first page from 0, so a late start would pass for a gap.
-            tolerance = math.inf
-        timeline = Timeline(
-            source, float(stream.time_base), _origin(container, stream), tolerance, jumps
-        )
-        step = 59 if stream.codec_context.name in _TRANSFORM_CODECS else 1
-        for piece, stamps, starts in _decoded(source, container, stream):
-            check_samples(source.name, piece.samples[::step], timeline.seconds, piece.rate / step)
-            yield from timeline.place(piece, stamps, starts)
-        yield from timeline.finish()
-        if not timeline.seconds:
-            if not stream.sample_rate or not stream.channels:
-                raise source.error("no decoder supports this audio, or its header is damaged")
-            yield Piece(stream.sample_rate, np.zeros((0, stream.channels), np.float32))
-        _check_length(source, container, stream, timeline)
+
+
+def _kind(container: Any) -> str:
+    return str(container.format.name).split(",")[0]
+
+
+def _placed(source: Source, container: Any, stream: Any, origin: float | None) -> Iterator[Piece]:
+    """A track's audio, with time counted from ``origin`` or from its own start."""
+    kind, codec = _kind(container), stream.codec_context.name
+    tolerance, jumps = _TOLERANCES.get(kind, math.inf), _JUMPS.get(kind, _OTHER_JUMPS)
+    if kind == "ogg" and codec not in ("vorbis", "opus"):
+        # FFmpeg stamps their first page from 0, so a late start would pass for a gap.
+        tolerance = math.inf
+    timeline = Timeline(source, float(stream.time_base), origin, tolerance, jumps)
+    step = 59 if codec in _TRANSFORM_CODECS else 1
+    for piece, stamps, starts in _decoded(source, container, stream):
+        check_samples(source.name, piece.samples[::step], timeline.seconds, piece.rate / step)
+        yield from timeline.place(piece, stamps, starts)
+    yield from timeline.finish()
+    if not timeline.seconds:
+        if not stream.sample_rate or not stream.channels:
+            raise source.error("no decoder supports this audio, or its header is damaged")
+        yield Piece(stream.sample_rate, np.zeros((0, stream.channels), np.float32))
+    _check_length(source, container, stream, timeline)
 
 
 def _chosen_track(source: Source, container: Any, track: int | None) -> Any:
@@ -131,7 +146,7 @@ def _decoded(source: Source, container: Any, stream: Any) -> Iterator[Stamped]:
 
 def _check_length(source: Source, container: Any, stream: Any, timeline: Timeline) -> None:
     """Compare with the length that the file declares, where FFmpeg does not only estimate it."""
-    kind, stated = container.format.name.split(",")[0], 0.0
+    kind, stated = _kind(container), 0.0
     if kind in ("mov", "flac"):
         stated = timeline.start + float((stream.duration or 0) * stream.time_base)
     elif kind == "matroska" and (size := _matroska_size(source)):

@@ -15,7 +15,7 @@ _LASTING_SECONDS = 0.5
 _PLAIN_SHIFT = 0.1
 # A clock's slow drift is made up over about this time, since a cut would sound like an onset.
 _STRETCH_SECONDS = 3.0
-_MOST_SILENCE_HOURS = 12
+MOST_SILENCE_HOURS = 12
 
 
 class Timeline:
@@ -131,16 +131,14 @@ class Timeline:
 
     def _gap(self, like: Piece, seconds: float) -> Iterator[Piece]:
         self._silence += seconds
-        if self._silence > _MOST_SILENCE_HOURS * 3600:
+        if self._silence > MOST_SILENCE_HOURS * 3600:
             raise self.source.error(
                 f"damaged: its timestamps jump by {seconds:.0f} s at {self.seconds:.1f} s; "
-                f"the limit for gaps is {_MOST_SILENCE_HOURS} hours in all"
+                f"the limit for gaps is {MOST_SILENCE_HOURS} hours in all"
             )
         count = round(seconds * like.rate)
         self.seconds += count / like.rate
-        for start in range(0, count, BLOCK_FRAMES):
-            shape = (min(BLOCK_FRAMES, count - start), like.samples.shape[1])
-            yield Piece(like.rate, np.zeros(shape, np.float32))
+        yield from silence(like, count)
 
     def _played(self, piece: Piece) -> Piece:
         rate, samples = piece
@@ -150,6 +148,12 @@ class Timeline:
         if added := round(self._to_stretch * min(rate, len(samples) / _STRETCH_SECONDS)):
             samples, self._to_stretch = _stretched(samples, added), self._to_stretch - added / rate
         return Piece(rate, samples)
+
+
+def silence(like: Piece, count: int) -> Iterator[Piece]:
+    for start in range(0, count, BLOCK_FRAMES):
+        shape = (min(BLOCK_FRAMES, count - start), like.samples.shape[1])
+        yield Piece(like.rate, np.zeros(shape, np.float32))
 
 
 def _stretched(samples: Samples, added: int) -> Samples:
