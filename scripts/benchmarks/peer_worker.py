@@ -118,14 +118,14 @@ def main() -> None:
     name = sys.argv[1]
     detect = PEERS[name]() if name in PEERS else onsetnet_model(name)
     for line in sys.stdin:
-        start = time.perf_counter()
+        start = time.process_time()
         try:
             found = detect(json.loads(line))
         except Exception as error:  # Such as a format that this build of a peer cannot read.
             answer: dict[str, Any] = {"error": f"{type(error).__name__}: {error}"}
         else:
             answer = {
-                "seconds": time.perf_counter() - start,
+                "seconds": time.process_time() - start,
                 "megabytes": peak_bytes() / 2**20,
                 "times": [[float(onset) for onset in times] for times in found],
             }

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from multiprocessing.connection import Connection
 from typing import Any
 
+from onsetnet.core.plugins import PLUGINS_VARIABLE
 from onsetnet.errors import OnsetnetError, first_line
 
 
@@ -33,7 +34,8 @@ class Child:
 
     def __init__(self, context: Any, target: Callable[..., None], *arguments: Any) -> None:
         self.connection, theirs = context.Pipe()
-        self.process = context.Process(target=_child, args=(theirs, target, arguments), daemon=True)
+        given = (theirs, target, arguments, os.environ.get(PLUGINS_VARIABLE, ""))
+        self.process = context.Process(target=_child, args=given, daemon=True)
         self.process.start()
         theirs.close()
 
@@ -56,7 +58,10 @@ class Child:
         self.connection.close()
 
 
-def _child(connection: Connection, target: Callable[..., None], arguments: tuple[Any, ...]) -> None:
+def _child(
+    connection: Connection, target: Callable[..., None], arguments: tuple[Any, ...], plugins: str
+) -> None:
+    os.environ[PLUGINS_VARIABLE] = plugins  # The fork server's environment may be older.
     # Ctrl-C is for the parent, which stops its children; if it is killed, they follow.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_exit_with_parent, daemon=True).start()
