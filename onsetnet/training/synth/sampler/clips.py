@@ -56,6 +56,11 @@ def _part(instruments: Sequence[Instrument], seconds: float, random: Generator) 
         strums(take, player, noises, random)
     else:
         plucked_line(take, player, tune(seconds, player.compass, random, 0.08, 0.7), noises, random)
+        if style > 0.85:  # A bass line rings on while the tune's strings are stopped.
+            low = player.compass[0]
+            plucked_line(
+                take, player, tune(seconds, (low, low + 12), random, 0.4, 1), noises, random
+            )
     return take.clip()
 
 

@@ -67,7 +67,7 @@ def held_line(
         for touching, step, before in zip(joined, steps, [steps[0], *steps], strict=False)
     ] + [False]
     glides = [min(manner.glide, 0.5 * (s.end - s.start)) * random.uniform(0.5, 1) for s in steps]
-    fades = [log_uniform(random, 0.012, 0.05) for _ in steps]
+    fades = [min(log_uniform(random, 0.012, 0.09), (s.end - s.start) / 2) for s in steps]
     phase = random.uniform(0, 6.3)
     for index, (step, note) in enumerate(zip(steps, notes, strict=True)):
         length = ends[index] - step.start

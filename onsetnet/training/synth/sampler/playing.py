@@ -8,7 +8,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from onsetnet.io.decoding import Samples
-from onsetnet.training.synth.clip import RATE, Clip, add_sound, log_uniform
+from onsetnet.training.synth.clip import RATE, Clip, add_sound, log_uniform, time_axis
 from onsetnet.training.synth.sampler.library import NOTE_RATE, Sample
 
 # Pitch and loudness are worked out once in this many samples.
@@ -85,6 +85,15 @@ class Take:
             fade = np.linspace(4, 0, len(sound)).clip(max=1)
             gain = level * 10 ** (-random.uniform(14, 38) / 20)
             add_sound(self.samples, sound * fade * gain, time - 0.05)
+
+    def touch(self, note: Sample, time: float, level: float, random: Generator) -> None:
+        """Add the tick of a finger or pick that stops a string: a note choked at once. No label."""
+        sound = note.samples[round(note.onset * NOTE_RATE) :][: NOTE_RATE // 10 : 2]
+        if random.random() < 0.6:
+            sound = np.diff(sound, random.integers(1, 3))
+        sound = sound * np.exp(-time_axis(len(sound)) / log_uniform(random, 0.002, 0.015))
+        gain = level * 10 ** (-random.uniform(10, 34) / 20) / max(np.abs(sound).max(), 1e-6)
+        add_sound(self.samples, sound * gain, time)
 
     def clip(self) -> Clip:
         return Clip(self.samples, sorted(self.onsets))

@@ -30,6 +30,7 @@ def plucked_line(
     ringing, slurs = random.choice([0, 0, 0.4, 1]), random.choice([0, 0, 0.35])
     bends, noisiness = random.choice([0, 0.1, 0.4]), random.choice([0, 0.4, 0.9])
     held, dynamics = random.choice([1, 1, 1, 0.6]), random.uniform(3, 16)
+    lead, ticks = random.choice([0.04, 0.09, 0.16]), random.choice([0, 0.5, 0.9])
     level, slurred = 1.0, False
     for step, following in zip(steps, [*steps[1:], None], strict=True):
         length = step.end - step.start
@@ -38,7 +39,7 @@ def plucked_line(
         slurs_next = touching and moves and length < 0.4 and random.random() < slurs
         rings = not slurs_next and random.random() < ringing
         time = curve_times(2.5 if rings else length + 0.3)
-        pitch = np.full_like(time, step.pitch)
+        note, pitch = instrument.near(step.pitch, random), np.full_like(time, step.pitch)
         if length > 0.25 and random.random() < bends:
             if random.random() < 0.5:
                 bend = ramp(time, random.uniform(0.02, 0.4) * length, random.uniform(0.12, 0.3))
@@ -52,14 +53,18 @@ def plucked_line(
             gain *= 1 - ramp(time, length - 0.004, 0.01)
         elif not rings:
             # The finger that plucks next stops the string a little before.
-            stop = max(0.035, held * length - random.uniform(0, min(0.07, 0.4 * length)))
-            gain *= release(time, stop, log_uniform(random, 0.02, 0.25))
+            stop = max(0.035, held * length - random.uniform(0, min(lead, 0.5 * length)))
+            gain *= release(time, stop, log_uniform(random, 0.01, 0.25))
+            if random.random() < ticks:
+                take.touch(note, step.start + stop, level, random)
+            if random.random() < 0.15:  # The finger leaves the fret, and the pitch sags.
+                pitch -= random.uniform(0.3, 1.2) * ramp(time, stop - 0.01, 0.03)
             if random.random() < noisiness:
                 take.noise(noises, step.start + stop + random.uniform(0, 0.03), level, random)
         if random.random() < noisiness / 3:
             take.noise(noises, step.start + random.uniform(0.1, 1.0), level, random)
         skip = random.uniform(0.02, 0.08) if slurred else 0.0
-        take.play(instrument.near(step.pitch, random), step.start, pitch, gain, skip)
+        take.play(note, step.start, pitch, gain, skip)
         slurred = slurs_next
 
 
@@ -70,6 +75,7 @@ def strums(
     low, high = instrument.compass
     spread = log_uniform(random, 0.001, 0.012)
     held, dynamics = random.choice([1, 1, 0.5]), random.uniform(2, 12)
+    lead, ticks = random.choice([0.02, 0.07, 0.15]), random.choice([0, 0.5, 0.9])
     chord: list[float] = []
     for index, step in enumerate(tune(take.seconds, (60, 72), random, 0.13, 0.7)):
         if not chord or random.random() < 0.3:
@@ -81,7 +87,10 @@ def strums(
         # Now and then a chord is rolled so slowly that each string is a note.
         rolled = length > 0.5 and random.random() < 0.15
         gap = random.uniform(0.045, 0.08) if rolled else spread * random.uniform(0.6, 1.4)
-        stop, damping = held * length - random.uniform(0, 0.03), log_uniform(random, 0.03, 0.3)
+        stop = held * length - random.uniform(0, min(lead, 0.4 * length))
+        damping = log_uniform(random, 0.015, 0.3)
+        if random.random() < ticks:
+            take.touch(instrument.near(strings[0], random), step.start + stop, 1.5 * level, random)
         for number, pitch in enumerate(strings):
             time = curve_times(length + 0.3)
             gain = (
