@@ -9,7 +9,7 @@ from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 from torch import Tensor, nn
 
 from onsetnet.core.activation import Activation
-from onsetnet.core.frames import moving_max, valid_mask
+from onsetnet.core.frames import is_exporting, moving_max, valid_mask
 from onsetnet.errors import UsageError
 from onsetnet.frontends.base import Frontend
 from onsetnet.networks.bands import shifted_bands
@@ -18,6 +18,7 @@ from onsetnet.networks.level import LocalLevel
 # Bands from one patch to the next, and patches that are joined into a region.
 _STRIDE = 4
 _JOINED = 2
+_BLOCK_FRAMES = 1024
 
 
 class _Patches(nn.Module):
@@ -59,7 +60,7 @@ class _Contrast(nn.Module):
         self.past, self.gap = past, 2
         self.context = max(past, 8) + self.gap
 
-    def forward(self, x: Tensor) -> Tensor:
+    def forward(self, x: Tensor, inside: Tensor) -> Tensor:
         time = x.shape[2]
         highest = F.pad(x[:, -1], (0, 0, self.past + self.gap, 0))
         covered = 1
@@ -71,7 +72,8 @@ class _Contrast(nn.Module):
         for step in (1, 2, 4):
             coming = coming[:, :-step] + coming[:, step:]
         contrast = torch.add(0.5 - highest[:, :time], coming[:, 1:], alpha=1 / 8)
-        return torch.cat([x, contrast[:, None]], 1)
+        planes = torch.stack(list(x.unbind(1)) + [contrast.mul_(inside[:, :, 0])], 3)  # noqa: RUF005
+        return planes.permute(0, 3, 1, 2)
 
 
 class _Residual(nn.Module):
@@ -129,6 +131,7 @@ class GatedNet(Activation):
     It expects natural-log power, and gives the probability of an onset in each frame.
 
     Args:
+        contrast_frames: How far back each band is compared with itself; 0 leaves that plane out.
         patch_frames, patch_channels: The first layer, which sees six bands at a time.
         region_channels, region_dilations: Layers that see eight bands' patches at a time.
         channels, dilations: Residual layers that see all bands. The last two follow the gate.
@@ -164,11 +167,11 @@ class GatedNet(Activation):
             )
         level = LocalLevel(round(level_seconds * frontend.frame_rate), range_db, quietest_db, False)
         radius = round(gate_seconds * frontend.frame_rate)
-        reach = patch_frames // 2 + sum(region_dilations) + sum(dilations)
         contrasts = [_Contrast(contrast_frames)] if contrast_frames else []
-        reach += sum(contrast.context for contrast in contrasts)
-        super().__init__(context=level.context + radius + reach)
+        overlap = patch_frames // 2 + sum(region_dilations) + sum(c.context for c in contrasts)
+        super().__init__(context=level.context + radius + overlap + sum(dilations))
 
+        self.blocked, self.block_frames, self.overlap = True, _BLOCK_FRAMES, overlap
         self.band_shifts = list(band_shifts)
         self.level = level
         self.contrasts = nn.ModuleList(contrasts)
@@ -191,12 +194,25 @@ class GatedNet(Activation):
     def logits(self, features: Tensor, frames: Tensor) -> Tensor:
         """The ``[batch, time]`` log-odds of one pass, which is what training fits."""
         x = self.level(features, frames)
-        for contrast in self.contrasts:
-            x = contrast(x).masked_fill_(~valid_mask(frames, x.shape[2])[:, None, :, None], 0.0)
-        x = self.patches(x.to(self.head.weight.dtype))
-        batch, time = x.shape[0], x.shape[1]
         # Each layer zeroes the padding, so a file ends alike in any batch.
-        inside = valid_mask(frames, time)[:, :, None, None].to(x.dtype)
+        inside = valid_mask(frames, x.shape[2])[:, :, None, None].to(self.head.weight.dtype)
+        if self.blocked and x.is_cpu and not self.training:
+            x = self._in_blocks(x, inside)
+        else:
+            x = self._vectors(x, inside)
+        for layer in self.early:
+            x = layer(x, inside)
+        x = self.gate(x, inside)
+        for layer in self.late:
+            x = layer(x, inside)
+        return self.head(x)[:, :, 0, 0].float()
+
+    def _vectors(self, x: Tensor, inside: Tensor) -> Tensor:
+        """Map levelled ``[batch, planes, time, bands]`` to ``[batch, time, 1, channels]``."""
+        batch, time = x.shape[0], x.shape[2]
+        for contrast in self.contrasts:
+            x = contrast(x, inside)
+        x = self.patches(x.to(inside.dtype))
         x = self.join(x.reshape(batch, time, -1, self.join.in_features))
         x = x.add_(self.region_bias.view(x.shape[2], -1)).relu_()
         if len(self.regional) > 0:
@@ -206,14 +222,23 @@ class GatedNet(Activation):
         if self.training:
             # One mask for all frames, since a flickering feature would look like onsets.
             x = x * self.dropout(torch.ones_like(x[:, :1]))
-        x = self.project(x.reshape(batch, time, 1, -1)).relu_() * inside
-        for layer in self.early:
-            x = layer(x, inside)
-        x = self.gate(x, inside)
-        for layer in self.late:
-            x = layer(x, inside)
-        return self.head(x)[:, :, 0, 0].float()
+        return self.project(x.reshape(batch, time, 1, -1)).relu_() * inside
+
+    def _in_blocks(self, x: Tensor, inside: Tensor) -> Tensor:
+        """:meth:`_vectors` for a stretch at a time, whose wide layers then stay in the cache."""
+        step = max(8 * self.overlap, self.block_frames // x.shape[0])
+        blocks: list[Tensor] = []
+        for start in range(0, x.shape[2], step):
+            first, stop = max(0, start - self.overlap), start + step + self.overlap
+            block = self._vectors(x[:, :, first:stop], inside[:, first:stop])
+            blocks.append(block[:, start - first : start - first + step])
+        return torch.cat(blocks, 1)
 
     def forward(self, features: Tensor, frames: Tensor) -> Tensor:
+        if is_exporting():  # As one batch, so that the network is traced once.
+            count = len(self.band_shifts)
+            moved = torch.cat([shifted_bands(features, shift) for shift in self.band_shifts])
+            logits = self.logits(moved, frames.repeat(count))
+            return torch.sigmoid(logits.reshape(count, -1, logits.shape[1]).mean(0))
         passes = [self.logits(shifted_bands(features, shift), frames) for shift in self.band_shifts]
         return torch.sigmoid(torch.stack(passes).mean(0))

@@ -5,13 +5,13 @@ from onsetnet import UsageError
 from onsetnet.core.frames import moving_mean
 from onsetnet.frontends.mel import MultiResolutionMel
 from onsetnet.networks.bands import shifted_bands
-from onsetnet.networks.gated import GatedNet, _Gate
+from onsetnet.networks.gated import GatedNet, _Contrast, _Gate
 
 
 @pytest.fixture
 def network():
     torch.manual_seed(0)
-    options = {"gate_seconds": 0.3, "level_seconds": 0.1, "dropout": 0.0}
+    options = {"gate_seconds": 0.3, "level_seconds": 0.1, "dropout": 0.0, "contrast_frames": 16}
     return GatedNet(MultiResolutionMel(), region_dilations=[2], **options).requires_grad_(False)
 
 
@@ -19,6 +19,22 @@ def test_training_and_inference_compute_the_same(network):
     features, frames = 3 * torch.randn(2, 3, 50, 80), torch.tensor([50, 31])
     trained = network.train().logits(features, frames)
     torch.testing.assert_close(network.eval().logits(features, frames), trained, atol=1e-4, rtol=0)
+
+
+def test_blocks_change_nothing(network):
+    features, frames = 3 * torch.randn(2, 3, 1200, 80), torch.tensor([1200, 700])
+    in_blocks = network.eval().logits(features, frames)
+    network.blocked = False
+    torch.testing.assert_close(network.logits(features, frames), in_blocks, atol=1e-4, rtol=0)
+
+
+def test_contrast_sees_a_new_note_and_not_vibrato():
+    levels = torch.zeros(1, 1, 100, 2)
+    levels[0, 0, 50:, 0] = 0.4
+    levels[0, 0, :, 1] = 0.4 * (torch.arange(100) % 16 < 8)
+    contrast = _Contrast(16)(levels, torch.ones(1, 100, 1, 1))[0, 1] - 0.5
+    assert contrast[50, 0] == pytest.approx(0.4) and contrast[60, 0] == pytest.approx(0)
+    assert contrast[20:, 1].max() < 1e-6
 
 
 def test_bands_are_shifted_with_their_edge_repeated():
