@@ -1,11 +1,14 @@
 """Users' own stages, and the example in docs/plugins.md."""
 
+import json
 import os
 import re
+import shlex
 import sys
 from pathlib import Path
 
 import numpy as np
+import onnxruntime
 import pytest
 import torch
 
@@ -14,9 +17,10 @@ from onsetnet import UsageError
 from onsetnet.core import registry
 from onsetnet.core.plugins import PLUGINS_VARIABLE
 from onsetnet.core.stages import build_stage
+from onsetnet.io.audio import read_mono
 from onsetnet.models.files import load_model, save_model
 from onsetnet.nn import Network, register
-from tests.audio_files import write_plucks
+from tests.audio_files import write_collection, write_plucks
 
 PAGE = (Path(__file__).parent.parent / "docs/plugins.md").read_text("utf-8")
 BLOCKS = dict(re.findall(r"^```(\w+)\n(.*?)^```", PAGE, re.S | re.M))
@@ -177,3 +181,31 @@ def test_a_network_that_loses_frames_is_told_so():
 
     with pytest.raises(UsageError, match=r"shape \[1, 7\], not \[1, 5\]"):
         Short(context=1)(torch.zeros(1, 1, 5, 3), torch.tensor([5]))
+
+
+def test_the_manuals_example_gives_the_same_times_in_every_format(cli, forget, tmp_path):
+    Path("my_nets.py").write_text(BLOCKS["py"])
+    Path("tiny.yaml").write_text(BLOCKS["yaml"].replace("max_steps: 1000", "max_steps: 60"))
+    expected = write_collection(tmp_path / "data", 6, labels=True)
+    printed = {}
+    for line in BLOCKS["console"].splitlines():
+        _, command, *flags = shlex.split(line)
+        outcome = cli(command, *flags, *["--json"] * (command == "cross-validate"))
+        assert outcome.status == 0, (line, outcome.err)
+        printed[command] = outcome.out
+    folds = json.loads(printed["cross-validate"])
+    assert folds["references"] == sum(map(len, expected.values())) and folds["f_measure"] > 0.8
+    detected = [float(line) for line in printed["detect"].split()]
+    assert detected == pytest.approx(TIMES, abs=0.025)
+
+    forget()
+    scripted = torch.jit.load("tiny.pt")
+    waveforms = torch.from_numpy(read_mono("song.wav", scripted.sample_rate))[None]
+    lengths = torch.tensor([waveforms.shape[1]])
+    inputs = {"waveforms": waveforms.numpy(), "lengths": lengths.numpy()}
+    for times in (
+        scripted(waveforms)[0].numpy(),
+        torch.export.load("tiny.pt2").module()(waveforms, lengths)[0].numpy(),
+        onnxruntime.InferenceSession("tiny.onnx").run(["times"], inputs)[0][0],
+    ):
+        assert times[~np.isnan(times)] == pytest.approx(detected, abs=0.001)

@@ -14,7 +14,7 @@ from torch.overrides import TorchFunctionMode
 from onsetnet.errors import UsageError
 
 # The largest whole and fractional option. A decoder's fractions are mostly seconds.
-_MAX_OPTION = {
+_MAX_OPTION: dict[str, dict[type, float]] = {
     "front-end": {int: 1 << 16, float: 1e6},
     "activation": {int: 1 << 14, float: 1e6},
     "decoder": {int: 1 << 14, float: 100},
