@@ -112,6 +112,8 @@ def test_ways_to_name_a_plugin(cli, forget, monkeypatch, file, command):
 
 def test_worker_processes_get_the_plugin(cli):
     flags = ["--plugin", "my_stages", "--model", "mine.yaml", "--workers", 2]
+    # The server that workers are forked from may be older than the plug-in.
+    assert cli("detect", "song.wav", "-o", "first", "--model", "hfc", "--workers", 2).status == 0
     outcome = cli("detect", "song.wav", "-o", "out", *flags)
     assert outcome.status == 0, outcome.err
     assert np.loadtxt("out/song.onsets.txt") == pytest.approx(TIMES, abs=0.015)
@@ -183,6 +185,7 @@ def test_a_network_that_loses_frames_is_told_so():
         Short(context=1)(torch.zeros(1, 1, 5, 3), torch.tensor([5]))
 
 
+@pytest.mark.filterwarnings("ignore:`torch.jit.load`")
 def test_the_manuals_example_gives_the_same_times_in_every_format(cli, forget, tmp_path):
     Path("my_nets.py").write_text(BLOCKS["py"])
     Path("tiny.yaml").write_text(BLOCKS["yaml"].replace("max_steps: 1000", "max_steps: 60"))

@@ -67,3 +67,14 @@ def test_shipped_weights_are_small_and_match_their_recipe(path):
 
 def test_models_lists_every_name(cli):
     assert sorted(line.split()[0] for line in cli("models").out.splitlines()) == model_names()
+
+
+def test_a_model_is_loaded_alike_under_a_hosts_torch_settings():
+    torch.set_default_dtype(torch.float64)
+    try:
+        with torch.device("meta"), torch.inference_mode():
+            weights = list(load_model("conv-open").parameters())
+    finally:
+        torch.set_default_dtype(torch.float32)
+    kinds = {(weight.dtype, weight.device.type, weight.is_inference()) for weight in weights}
+    assert kinds == {(torch.float32, "cpu", False)}

@@ -16,7 +16,7 @@ from onsetnet.evaluation.scores import outcomes
 from onsetnet.frontends.stft import Stft
 from onsetnet.inference.chunks import cut_chunks
 from onsetnet.io.atomic import replacing
-from onsetnet.io.audio import as_mono, open_source
+from onsetnet.io.audio import mono_blocks
 from onsetnet.io.decoding import Samples
 from onsetnet.io.results import Analysis
 
@@ -57,7 +57,7 @@ def draw_picture(
     figure = import_extra("matplotlib.figure", "plot").Figure((12, 5.5), layout="constrained")
     above, below = figure.subplots(2, sharex=True, height_ratios=(3, 2))
     above.set_title(os.fsencode(audio.name).decode(errors="replace"), parse_math=False, loc="left")
-    _draw_spectrogram(above, _blocks(audio, track), start, end)
+    _draw_spectrogram(above, mono_blocks(audio, _RATE, track=track), start, end)
 
     seconds = np.arange(len(analysis.activation)) / analysis.frame_rate
     shown = slice(
@@ -89,11 +89,6 @@ def save_picture(figure: Any, target: Path) -> None:
     with replacing(target) as partial, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure.savefig(partial, format=target.suffix[1:].lower(), dpi=110)
-
-
-def _blocks(audio: Path, track: int | None) -> Iterator[Samples]:
-    with open_source(audio, track=track) as stream:
-        yield from as_mono(stream, _RATE)
 
 
 def _draw_spectrogram(axes: Any, blocks: Iterator[Samples], start: float, end: float) -> None:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path, PurePath
 
 from onsetnet.errors import InputError
-from onsetnet.io.discovery import AUDIO_SUFFIXES, find_files
+from onsetnet.io.discovery import AUDIO_SUFFIXES, VIDEO_SUFFIXES, find_files
 from onsetnet.io.labels import LABEL_SUFFIXES, NO_OPTIONS, LabelOptions
 from onsetnet.io.text import text_encoding
 
@@ -92,7 +92,12 @@ def pair_folder(folder: Path, options: LabelOptions = NO_OPTIONS) -> LabelledFol
     labels = find_label_files(folder, options)
     found, owners = LabelledFolder(), dict[str, Path]()
     for name, recordings in sorted(audio.items()):
+        has_audio = any(path.suffix.lower() not in VIDEO_SUFFIXES for path in recordings)
         for recording in recordings:
+            # A video beside its extracted sound is the same recording, unless it is labelled apart.
+            is_spare = has_audio and recording.suffix.lower() in VIDEO_SUFFIXES
+            if is_spare and name + recording.suffix not in labels:
+                continue
             key = next((key for key in (name + recording.suffix, name) if key in labels), None)
             try:
                 if key is None:

@@ -10,6 +10,7 @@ import safetensors.torch
 from torch import Tensor
 
 from onsetnet.core.registry import UnknownStageError, plugins_used, stage_class
+from onsetnet.core.torch_settings import standard_settings
 from onsetnet.errors import UsageError, first_line
 from onsetnet.io.atomic import write_atomically
 from onsetnet.models.catalogue import DEFAULT_MODEL, find_model
@@ -36,6 +37,7 @@ def save_model(model: OnsetModel, path: Path) -> None:
     write_atomically(path, safetensors.torch.save(weights, {"onsetnet": json.dumps(header)}))
 
 
+@standard_settings()
 def load_model(name: str | Path = DEFAULT_MODEL, overrides: Iterable[str] = ()) -> OnsetModel:
     """A shipped model, a model file, or a recipe that needs no weights, ready for inference.
 

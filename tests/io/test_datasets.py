@@ -26,6 +26,8 @@ def folder_of(tmp_path):
             {"t.1.wav": "t.1.csv", "t.2.wav": "t.2.onsets.txt"},
         ),
         ("x.wav x.mp3 x.wav.txt x.mp3.txt", {"x.wav": "x.wav.txt", "x.mp3": "x.mp3.txt"}),
+        ("x.wav x.MOV x.onsets y.mkv y.onsets", {"x.wav": "x.onsets", "y.mkv": "y.onsets"}),
+        ("x.wav x.mov x.txt x.mov.txt", {"x.wav": "x.txt", "x.mov": "x.mov.txt"}),
         ("x.wav x.onsets x.mid x.onsets.txt", {"x.wav": "x.onsets"}),
         ("x.wav x.onsets.audacity.txt", {"x.wav": "x.onsets.audacity.txt"}),
         ("\u00e9.wav e\u0301.lab", {"\u00e9.wav": "e\u0301.lab"}),
