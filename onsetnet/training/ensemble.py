@@ -1,9 +1,11 @@
 """Training MULTI-NET: each member as a SINGLE-NET, then the network that merges them."""
 
-from dataclasses import replace
-from typing import Annotated
+import functools
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, cast
 
 import numpy as np
+import torch
 from pydantic import Field, PositiveFloat, PositiveInt
 
 from onsetnet.errors import InputError, UsageError
@@ -12,6 +14,7 @@ from onsetnet.models.files import read_model_file
 from onsetnet.models.pipeline import OnsetModel
 from onsetnet.networks.multi_net import MultiNet
 from onsetnet.training import patterns
+from onsetnet.training.cache import Example
 from onsetnet.training.loop import Loop
 from onsetnet.training.patterns import PatternSettings, PatternShare
 from onsetnet.training.run import MODEL_FILE, Run, log
@@ -21,19 +24,35 @@ class EnsembleSettings(PatternSettings):
     """The inherited keys hold for every member, and for the merger unless it has its own.
 
     Attributes:
-        merger_files: The share of training files that is kept from the members for the merging
-            network, so that it learns how far to trust them on new audio.
+        merger_files: The share of training files that the merging network learns from.
+        merger_unseen: Keep those files from the members, so that the merger learns how far to
+            trust them on new audio. The paper gives every member all files (section 3.4).
         merger_pattern_share: Its ``pattern_share``; it has one pattern a frame, not ten.
         merger_steps: It stops here, or at ``max_steps`` if that is sooner.
     """
 
     merger_files: Annotated[float, Field(gt=0, lt=1)] = 0.3
+    merger_unseen: bool = True
     merger_pattern_share: PatternShare = 0.5
     merger_steps: PositiveInt = 1000
     merger_learning_rate: PositiveFloat = 0.002
 
 
 SETTINGS = EnsembleSettings
+
+
+@dataclass(frozen=True)
+class MemberExample(Example):
+    """Some of the planes in MULTI-NET's features, so that all members share one cached copy."""
+
+    planes: tuple[int, ...] = ()
+
+    @classmethod
+    def of(cls, example: Example, planes: list[int]) -> "MemberExample":
+        return cls(**vars(example), planes=tuple(planes))
+
+    def features(self, start: int = 0, stop: int | None = None) -> torch.Tensor:
+        return super().features(start, stop)[list(self.planes)]
 
 
 def divide_files(
@@ -51,7 +70,7 @@ def divide_files(
 
 
 def _member_run(run: Run[EnsembleSettings], index: int) -> Run[PatternSettings]:
-    """A run of SINGLE-NET in a folder of its own. Members on equal planes share cached features."""
+    """A run of SINGLE-NET in a folder of its own."""
     recipe = run.model.recipe
     options = dict(recipe.activation["members"][index])
     planes = [recipe.frontend["planes"][plane] for plane in options.pop("planes")]
@@ -66,11 +85,11 @@ def _member_run(run: Run[EnsembleSettings], index: int) -> Run[PatternSettings]:
         "training": settings.model_dump(mode="json"),
     }
     model, output = OnsetModel(recipe.model_copy(update=stages)), run.output / f"member-{index}"
-    return Run(model, settings, run.training, run.validation, run.synthetic, output, run.cache)
+    return replace(cast(Run[Any], run), model=model, settings=settings, output=output)
 
 
 def merger_run(run: Run[EnsembleSettings]) -> Run[EnsembleSettings]:
-    """The run of the merging network, on the training files that the members do not see."""
+    """The run of the merging network, on its share of the training files."""
     settings = run.settings
     own = {
         "pattern_share": settings.merger_pattern_share,
@@ -88,7 +107,8 @@ def fit(run: Run[EnsembleSettings]) -> None:
     network = run.model.activation
     if not isinstance(network, MultiNet):
         raise UsageError("the method 'ensemble' trains the activation 'multi-net' only")
-    seen = divide_files(run.training, run.settings)[0]
+    unseen = run.settings.merger_unseen
+    seen = divide_files(run.training, run.settings)[0] if unseen else run.training
     merger = merger_run(run)
     loop = Loop(merger)
     for index, member in enumerate(network.members):
@@ -96,7 +116,8 @@ def fit(run: Run[EnsembleSettings]) -> None:
         own = _member_run(replace(run, training=seen), index)
         net = own.model.get_submodule("activation.net")
         net.load_state_dict(member.state_dict())
-        patterns.fit(own)
+        view = functools.partial(MemberExample.of, planes=network.member_planes[index])
+        patterns.fit_last_network(own, Loop(own), run.model.recipe.frontend, view)
         own.model.load_state_dict(read_model_file(own.output / MODEL_FILE)[1])
         member.load_state_dict(net.state_dict())
     log.info("the merging network, on %d files", len(merger.training))

@@ -2,7 +2,8 @@
 
 import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -14,6 +15,8 @@ from torch.utils.data import DataLoader
 
 from onsetnet.errors import UsageError
 from onsetnet.evaluation.scores import merge_close
+from onsetnet.io.datasets import LabelledFile
+from onsetnet.io.labels import LabelOptions
 from onsetnet.models.pipeline import OnsetModel
 from onsetnet.networks.multi_net import MultiNet
 from onsetnet.networks.single_net import SingleNet
@@ -36,7 +39,8 @@ class PatternSettings(TrainingSettings):
     """A pattern is the input window at one frame and one translation.
 
     Attributes:
-        pattern_share: The share of patterns that is drawn, once, and kept in memory.
+        pattern_share: The share of patterns that is drawn, once, and kept in memory. Where the
+            recipe names sets, their shares divide that number among them.
         target_width: σ in eq. 10, in seconds.
         whitening: Decorrelate the inputs while learning.
         optimiser: A step of ``conjugate-gradient`` uses all patterns, and ignores the keys below.
@@ -56,13 +60,23 @@ SETTINGS = PatternSettings
 
 @torch.no_grad()
 def draw_patterns(
-    model: OnsetModel, examples: Sequence[Example], settings: PatternSettings
+    model: OnsetModel,
+    examples: Sequence[Example],
+    settings: PatternSettings,
+    weights: Sequence[float] | None = None,
 ) -> tuple[Tensor, Tensor]:
-    """``[patterns, inputs]`` for the model's last network, and their targets (eq. 10)."""
+    """``[patterns, inputs]`` for the model's last network, and their targets (eq. 10).
+
+    Args:
+        weights: For each example, a factor on ``pattern_share``. No pattern is drawn twice.
+    """
     network = model.activation
     assert isinstance(network, SingleNet | MultiNet)
     translations, random = network.net.translations, np.random.default_rng(settings.seed)
-    counts = [math.ceil(settings.pattern_share * e.frames * translations) for e in examples]
+    counts = [
+        math.ceil(min(1.0, settings.pattern_share * weight) * example.frames * translations)
+        for example, weight in zip(examples, weights or [1.0] * len(examples), strict=True)
+    ]
     patterns, targets = torch.empty(sum(counts), len(network.net.rows)), torch.empty(sum(counts))
     shares = zip(examples, patterns.split(counts), targets.split(counts), strict=True)
     for example, own_patterns, own_targets in shares:
@@ -89,14 +103,20 @@ class PatternTask(OnsetTask):
     targets: Tensor
 
     def __init__(
-        self, run: Run[Any], training: Sequence[Example], validation: Sequence[Example]
+        self,
+        run: Run[Any],
+        training: Sequence[Example],
+        validation: Sequence[Example],
+        weights: Sequence[float] | None = None,
     ) -> None:
         super().__init__(run, validation)
-        self.examples = training
+        self.examples, self.weights = training, weights
 
     def setup(self, stage: str) -> None:
         # Not in the constructor, so that a run that has already finished draws nothing.
-        patterns, targets = draw_patterns(self.model.eval(), self.examples, self.settings)
+        patterns, targets = draw_patterns(
+            self.model.eval(), self.examples, self.settings, self.weights
+        )
         self.whitening = Whitening(patterns) if self.settings.whitening else None
         if self.whitening:
             self.whitening.apply_(patterns)
@@ -147,12 +167,34 @@ class PatternTask(OnsetTask):
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
 
 
-def fit_last_network(run: Run[Any], loop: Loop) -> None:
-    """Train SINGLE-NET, or the merging network of a MULTI-NET whose members are trained."""
+def fit_last_network(
+    run: Run[Any],
+    loop: Loop,
+    frontend: dict[str, Any] | None = None,
+    view: Callable[[Example], Example] = lambda example: example,
+) -> None:
+    """Train SINGLE-NET, or the merging network of a MULTI-NET whose members are trained.
+
+    Args:
+        frontend, view: Another front-end to cache, and what turns its features into the model's.
+    """
     log.info("preparing features in %s", run.cache)
-    cache = FeatureCache(run.cache, run.model.recipe.frontend, run.settings.labels)
-    training = [cache.example(file) for file in run.training + run.synthetic]
-    loop.fit(PatternTask(run, training, [cache.example(file) for file in run.validation]))
+
+    def read(files: list[LabelledFile], *, synthetic: bool, lag: float = 0.0) -> list[Example]:
+        options = LabelOptions() if synthetic else run.settings.labels
+        cache = FeatureCache(run.cache, frontend or run.model.recipe.frontend, options)
+        return [view(replace(e, onsets=e.onsets - lag)) for e in map(cache.example, files)]
+
+    sets = [(s.share, read(files, synthetic=s.synthetic, lag=s.lag)) for s, files in run.sets()]
+    shares = sum(share for share, _ in sets)
+    frames = [sum(example.frames for example in examples) for _, examples in sets]
+    training, weights = [], []
+    for (share, examples), own in zip(sets, frames, strict=True):
+        training += examples
+        weights += [share / shares * sum(frames) / own] * len(examples)
+    training += read(run.synthetic, synthetic=True)
+    weights += [1.0] * len(run.synthetic)
+    loop.fit(PatternTask(run, training, read(run.validation, synthetic=False), weights))
 
 
 def fit(run: Run[PatternSettings]) -> None:

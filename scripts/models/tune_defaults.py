@@ -7,14 +7,11 @@ training tuned is kept. tune_functions.py tunes the hand-designed models.
 """
 
 import argparse
-import functools
 import math
 from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
 import torch
-from numpy.typing import NDArray
 
 from onsetnet.core.registry import stage_kinds
 from onsetnet.core.stages import complete_stage
@@ -22,19 +19,13 @@ from onsetnet.evaluation.scores import Score
 from onsetnet.evaluation.tuning import LabelledActivation, sweep, tuned_option
 from onsetnet.inference.detector import Detector
 from onsetnet.io.audio import read_mono
-from onsetnet.io.datasets import LabelledFile, read_labelled_folder
-from onsetnet.io.decoding import Samples
 from onsetnet.io.labels import read_labels
 from onsetnet.models.catalogue import find_model, find_recipe
 from onsetnet.models.files import save_model
 from onsetnet.models.pipeline import OnsetModel
 from onsetnet.models.recipe import Recipe, read_recipe, recipe_yaml
-from onsetnet.training.settings import Split
-from onsetnet.training.split import split_files
-
-# A decoder other than the model's own is tuned on every n-th file.
-SAMPLE_STEP = 4
-TRAINED_ON_ALL = ("conv", "conv-large")
+from onsetnet.training.data import divide
+from onsetnet.training.settings import TrainingSettings
 
 
 def tune_level(model: OnsetModel, files: Sequence[LabelledActivation], span: float) -> Score:
@@ -60,23 +51,16 @@ def tune_level(model: OnsetModel, files: Sequence[LabelledActivation], span: flo
     return scores[best]
 
 
-@functools.lru_cache(maxsize=1)
-def recordings(
-    pairs: tuple[LabelledFile, ...], sample_rate: int
-) -> list[tuple[Samples, NDArray[np.float64]]]:
-    """The samples and labels of each file, shortest first. Models of one rate share them."""
-    loaded = [(read_mono(pair.audio, sample_rate), read_labels(pair.labels)) for pair in pairs]
-    return sorted(loaded, key=lambda recording: len(recording[0]))
-
-
-def activations(detector: Detector, data: Path, step: int) -> list[LabelledActivation]:
-    """The activation of every ``step``-th file, or of all that a network was validated on."""
-    pairs, files = read_labelled_folder(data).pairs, []
-    if training := detector.model.recipe.training:
-        pairs, step = split_files(pairs, data, Split(**training["split"]), training["seed"])[1], 1
-    for samples, labels in recordings(tuple(pairs), detector.sample_rate)[::step]:
+def activations(detector: Detector, data: Path) -> list[LabelledActivation]:
+    """The activations of the files that a network was validated on."""
+    training = detector.model.recipe.training or {}
+    common = {key: training[key] for key in TrainingSettings.model_fields if key in training}
+    files = []
+    for pair in divide(data, TrainingSettings(**common)).validation:
+        samples = read_mono(pair.audio, detector.sample_rate)
         activation = detector.analyse(samples, sample_rate=detector.sample_rate).activation
-        files.append(LabelledActivation(torch.from_numpy(activation), len(samples), labels))
+        references = read_labels(pair.labels)
+        files.append(LabelledActivation(torch.from_numpy(activation), len(samples), references))
     return files
 
 
@@ -94,15 +78,15 @@ def with_tuned_decoder(recipe: Recipe, model: OnsetModel) -> Recipe:
 
 def tune_model(name: str, data: Path, decoders: Sequence[str]) -> None:
     """Tune ``decoders`` for one model, and write them to its recipe and its weights, if any."""
-    if name in TRAINED_ON_ALL:
-        raise SystemExit(f"{name} has no validation files; tune it with ship_model.py")
     path = find_recipe(name)
     recipe = read_recipe(path)
     detector = Detector(name, device="cpu", workers=0)
     model = detector.model
     if not recipe.training:
         raise SystemExit(f"{name} is hand-designed; tune it with tune_functions.py")
-    sample = activations(detector, data, SAMPLE_STEP)
+    if recipe.training.get("finishing"):
+        raise SystemExit(f"{name} has no validation files left; tune it with ship_model.py")
+    sample = activations(detector, data)
     for decoder in (decoder for decoder in decoders if decoder != recipe.decoder):
         model.set_decoder(decoder, **recipe.decoders.get(decoder, {}))
         if decoder == "rhythm" and "threshold" not in recipe.decoders.get(decoder, {}):
@@ -123,7 +107,7 @@ def tune_model(name: str, data: Path, decoders: Sequence[str]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("models", nargs="+", metavar="MODEL")
-    parser.add_argument("--data", type=Path, required=True, help="a labelled folder")
+    parser.add_argument("--data", type=Path, required=True, help="what it was trained on")
     parser.add_argument("--decoders", nargs="+", default=list(stage_kinds("decoder")))
     arguments = parser.parse_args()
     for name in arguments.models:

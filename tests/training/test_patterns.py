@@ -3,6 +3,7 @@ import pytest
 import torch
 
 import onsetnet
+from onsetnet.io.labels import read_labels
 from onsetnet.models.files import load_model
 from onsetnet.training import patterns
 from onsetnet.training.conjugate_gradient import PolakRibiere
@@ -60,18 +61,43 @@ def test_fine_tuning_starts_from_the_given_weights(train):
 def test_the_merger_learns_from_files_that_no_member_saw(train, monkeypatch):
     seen, draw = [], patterns.draw_patterns
 
-    def recording(model, examples, settings):
+    def recording(model, examples, *rest):
         seen.append({example.name for example in examples})
-        return draw(model, examples, settings)
+        return draw(model, examples, *rest)
 
     monkeypatch.setattr(patterns, "draw_patterns", recording)
-    path = train("multi-net", MEMBERS)
+    path = train("multi-net", MEMBERS, "training.merger_unseen=true")
     assert_learnt(path)
     first, second, merger = seen
     assert first == second and merger and not first & merger
     member = load_model(path.parent / "member-1" / path.name).activation.net
     merged = load_model(path).activation.members[1]
     torch.testing.assert_close(merged.state_dict(), member.state_dict())
+
+
+def test_sets_give_their_share_of_patterns_less_their_lag_to_every_member(tmp_path, monkeypatch):
+    write_collection(tmp_path / "data/long", 7, labels=True)
+    write_collection(tmp_path / "data/short", 3, labels=True)
+    calls, draw = [], patterns.draw_patterns
+
+    def recording(model, examples, settings, weights):
+        calls.append((examples, weights))
+        return draw(model, examples, settings, weights)
+
+    monkeypatch.setattr(patterns, "draw_patterns", recording)
+    sets = "training.data={long: {share: 1}, short: {share: 3, lag: 0.02}}"
+    changes = [*SMALL, MEMBERS, sets, "training.max_steps=2", "training.merger_unseen=false"]
+    onsetnet.train("multi-net", tmp_path / "data", tmp_path / "run", overrides=changes)
+    examples, weights = calls[0]
+    assert len(examples) == len(calls[1][0]) == 8
+    drawn = {"long": 0.0, "short": 0.0}
+    for example, weight in zip(examples, weights, strict=True):
+        name = example.name.split("/")[0]
+        drawn[name] += weight * example.frames
+        labels = read_labels(next((tmp_path / "data").glob(f"{example.name}.onsets*")))
+        np.testing.assert_allclose(example.onsets, labels - 0.02 * (name == "short"))
+    assert drawn["short"] == pytest.approx(3 * drawn["long"])
+    assert sum(drawn.values()) == pytest.approx(sum(example.frames for example in examples))
 
 
 @pytest.mark.parametrize(
