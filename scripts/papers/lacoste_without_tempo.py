@@ -1,6 +1,6 @@
 """Train MULTI-NET's merging network again without the tempo rows, on the same members.
 
-    python scripts/papers/lacoste_without_tempo.py BOECK -o no-tempo
+    python scripts/papers/lacoste_without_tempo.py DATA -o no-tempo
 
 The data must be what the model was trained on, so that its recipe gives the same split.
 """
@@ -10,14 +10,13 @@ from pathlib import Path
 
 import torch
 
-from onsetnet.io.datasets import read_labelled_folder
 from onsetnet.models.files import load_model
 from onsetnet.models.pipeline import OnsetModel
+from onsetnet.training.data import divide
 from onsetnet.training.ensemble import EnsembleSettings, merger_run
 from onsetnet.training.loop import Loop
 from onsetnet.training.patterns import fit_last_network
 from onsetnet.training.run import MODEL_FILE, Run
-from onsetnet.training.split import split_files
 
 
 def main() -> None:
@@ -35,10 +34,10 @@ def main() -> None:
     members = full.get_submodule("activation.members").state_dict()
     model.get_submodule("activation.members").load_state_dict(members)
 
-    files = read_labelled_folder(arguments.data).pairs
-    training, validation = split_files(files, arguments.data, settings.split, settings.seed)
+    division = divide(arguments.data, settings)
     cache = arguments.cache or arguments.output / "cache"
-    run = merger_run(Run(model, settings, training, validation, [], arguments.output, cache))
+    files = division.training, division.validation
+    run = merger_run(Run(model, settings, *files, [], arguments.output, cache, division.origins))
     fit_last_network(run, Loop(run))
     print(arguments.output / MODEL_FILE)
 

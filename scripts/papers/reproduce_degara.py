@@ -45,6 +45,9 @@ PAPER_FUNCTIONS = {
 # One change each: the function, its settings, the decoder's, and whether labels are the revised.
 CHANGES: dict[str, tuple[str, list[str], dict[str, Any], bool]] = {
     "revised labels": ("complex-domain", [], {}, True),
+    "`rectified=true`": ("complex-domain", ["activation.rectified=true"], {}, False),
+    "`cut=0.2`": ("complex-domain", [], {"cut": 0.2}, False),
+    "`cut=0.6`": ("complex-domain", [], {"cut": 0.6}, False),
     "`floor=0.1`": ("complex-domain", [], {"floor": 0.1}, False),
     "`margin=1.5`": ("rtfi", ["activation.margin=1.5"], {}, False),
     "`margin=1.5`, `cut=0.8`": ("rtfi", ["activation.margin=1.5"], {"cut": 0.8}, False),
