@@ -1,11 +1,16 @@
 """Pooled F-measure of models on labelled folders, with references within 30 ms merged.
 
-python scripts/models/score_model.py conv-causal --data DATA/boeck --fold 0
+    python scripts/models/score_model.py conv conv-open --data DATA/modal DATA/leveau
+
+The lag is the median of detection minus label. `conv-open` has heard exact labels only, so its lag
+on a set, with the sign turned, is the `lag` that a recipe should give that set.
 """
 
 import argparse
 from collections.abc import Sequence
 from pathlib import Path
+
+import numpy as np
 
 from onsetnet import Detector
 from onsetnet.evaluation.scores import Score, pool, score_onsets
@@ -30,7 +35,7 @@ def main() -> None:
     parser.add_argument("--data", type=Path, nargs="+", required=True)
     parser.add_argument("--fold", type=int, help="only this fold, of folders that have splits/")
     arguments = parser.parse_args()
-    print("| Model | Data | Files | F, ±25 ms | Precision | Recall | F, ±50 ms | Bias |")
+    print("| Model | Data | Files | F, ±25 ms | Precision | Recall | F, ±50 ms | Lag |")
     print("|---|---|---|---|---|---|---|---|")
     for model in arguments.models:
         detector = Detector(model)
@@ -43,7 +48,7 @@ def main() -> None:
             print(
                 f"| `{model}` | {name} | {len(files)} | {narrow.f_measure:.3f} | "
                 f"{narrow.precision:.3f} | {narrow.recall:.3f} | {wide.f_measure:.3f} | "
-                f"{1000 * narrow.errors.mean():+.1f} ms |"
+                f"{1000 * np.median(wide.errors):+.1f} ms |"
             )
 
 

@@ -1,23 +1,35 @@
-"""Write the model that learnt from all folds, and its recipe, into the project.
+"""Tune the other decoders of a trained model, and write it and its recipe into the project.
 
-    python scripts/models/ship_model.py conv runs/conv --data BOECK
+    python scripts/models/ship_model.py conv runs/conv --data DATA
 
-That model has no files left to tune on. So each decoder is tuned on the validation files of all the
-folds, as heard by the models that did not train on them.
+They are tuned on the validation files, as heard by the main run's model, which did not train on
+them. The model's own decoder keeps the threshold that training chose.
 """
 
 import argparse
 from pathlib import Path
 
-from score_folds import fold_detectors, tune_threshold
-from tune_defaults import SAMPLE_STEP, activations, tune_level, with_tuned_decoder
+import torch
+from tune_defaults import tune_level, with_tuned_decoder
 
+from onsetnet import Detector
 from onsetnet.core.registry import stage_kinds
+from onsetnet.evaluation.tuning import LabelledActivation
+from onsetnet.io.datasets import LabelledFile
+from onsetnet.io.labels import read_labels
 from onsetnet.models.catalogue import CHECKPOINTS, find_recipe
-from onsetnet.models.files import read_model_file, save_model
+from onsetnet.models.files import load_model, save_model
 from onsetnet.models.pipeline import OnsetModel
 from onsetnet.models.recipe import read_recipe, recipe_yaml
+from onsetnet.training.data import divide
+from onsetnet.training.plan import MAIN, make_plan
 from onsetnet.training.run import MODEL_FILE
+
+
+def heard(detector: Detector, file: LabelledFile) -> LabelledActivation:
+    found = detector.analyse(file.audio)
+    samples = len(found.activation) * detector.model.hop
+    return LabelledActivation(torch.from_numpy(found.activation), samples, read_labels(file.labels))
 
 
 def main() -> None:
@@ -25,26 +37,27 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("name")
-    parser.add_argument("runs", type=Path)
+    parser.add_argument("run", type=Path)
     parser.add_argument("--data", type=Path, required=True)
     arguments = parser.parse_args()
-    path = find_recipe(arguments.name)
-    # Not the run's recipe: whoever fine-tunes the model has neither its base, split nor teacher.
-    recipe = read_recipe(path)
-    model = OnsetModel(recipe)
-    model.load_state_dict(read_model_file(arguments.runs / "all" / MODEL_FILE)[1])
-    detectors = fold_detectors(arguments.runs, arguments.data)
-    files = [file for fold in detectors for file in activations(fold, arguments.data, 1)]
+    path, run = find_recipe(arguments.name), arguments.run
+    trained = load_model(run / MODEL_FILE)
+    judge = Detector((run / MAIN if (run / MAIN).is_dir() else run) / MODEL_FILE, device="cpu")
+    settings = make_plan(arguments.name, arguments.data, []).phases[MAIN]
+    files = [heard(judge, file) for file in divide(arguments.data, settings).validation[::2]]
+
+    # Not the run's own recipe, which holds paths of the machine that it ran on.
+    recipe = with_tuned_decoder(read_recipe(path), trained)
     for decoder in stage_kinds("decoder"):
-        model.set_decoder(decoder)
-        if decoder == recipe.decoder:
-            score = tune_threshold(model, files)
-        else:
-            score = tune_level(model, files[::SAMPLE_STEP], 2.0)
-        recipe = with_tuned_decoder(recipe, model)
-        print(f"F {score.f_measure:.4f} with {decoder} {recipe.decoders[decoder]}", flush=True)
-    model.set_decoder(recipe.decoder)
+        if decoder != recipe.decoder:
+            judge.model.set_decoder(decoder, **recipe.decoders.get(decoder, {}))
+            score = tune_level(judge.model, files, 2.0)
+            recipe = with_tuned_decoder(recipe, judge.model)
+            print(f"F {score.f_measure:.4f} with {decoder} {recipe.decoders[decoder]}", flush=True)
     path.write_text(recipe_yaml(recipe), "utf-8")
+    training = {**recipe.training, "trained_on": trained.recipe.training["trained_on"]}
+    model = OnsetModel(recipe.model_copy(update={"training": training}))
+    model.load_state_dict(trained.state_dict())
     save_model(model, CHECKPOINTS / f"{path.stem}.safetensors")
 
 
