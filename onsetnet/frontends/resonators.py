@@ -3,9 +3,11 @@
 import math
 
 import torch
+import torch.nn.functional as F
 from pydantic import PositiveFloat, PositiveInt
 from torch import Tensor
 
+from onsetnet.core.frames import is_exporting
 from onsetnet.errors import UsageError
 from onsetnet.frontends.base import Frontend
 
@@ -25,6 +27,19 @@ def leaky_sum(values: Tensor, poles: Tensor, passes: int) -> Tensor:
         values[..., shift:, :] += poles * values[..., :-shift, :]
         poles, shift = poles * poles, 2 * shift
     return values
+
+
+def _leaky_sum_of_parts(values: Tensor, poles: Tensor, passes: int) -> Tensor:
+    """:func:`leaky_sum` with real and imaginary parts on a last axis, since ONNX has no complex."""
+    shift = 1
+    for _ in range(passes):
+        values = values + _product(poles, F.pad(values, (0, 0, 0, 0, shift, 0))[:, :-shift])
+        poles, shift = _product(poles, poles), 2 * shift
+    return values
+
+
+def _product(a: Tensor, b: Tensor) -> Tensor:
+    return a[:, :1] * b + torch.stack([-a[:, 1], a[:, 1]], 1) * b.flip(-1)
 
 
 class Resonators(Frontend):
@@ -82,7 +97,10 @@ class Resonators(Frontend):
         steps = warm_up + count * self.readings
         blocks = signal.unfold(1, self.step, self.step)[:, :steps]
         # What each block of samples adds to each state is one matrix product.
-        inputs = torch.view_as_complex((blocks @ self.weights).unflatten(2, [self.bins, 2]))
-        states = leaky_sum(inputs, torch.view_as_complex(self.poles), self.passes)[:, warm_up:]
-        squares = torch.view_as_real(states).square().unflatten(1, [count, self.readings]).mean(2)
+        states = (blocks @ self.weights).unflatten(2, [self.bins, 2])
+        if is_exporting():
+            states = _leaky_sum_of_parts(states, self.poles, self.passes)
+        else:
+            leaky_sum(torch.view_as_complex(states), torch.view_as_complex(self.poles), self.passes)
+        squares = states[:, warm_up:].square().unflatten(1, [count, self.readings]).mean(2)
         return (squares[..., 0] + squares[..., 1]).sqrt()[:, None]

@@ -184,3 +184,10 @@ def test_our_onnx_operations_equal_torch_s():
     )
     for found, expected in zip(program(x), Operations()(x), strict=True):
         torch.testing.assert_close(found, expected, rtol=1e-6, atol=1e-6)
+
+
+def test_resonators_are_the_same_when_exported(monkeypatch):
+    frontend = load_model("rtfi").frontend
+    expected = frontend(MUSIC[:1, :9000])
+    monkeypatch.setattr(torch.compiler, "is_exporting", lambda: True)
+    torch.testing.assert_close(frontend(MUSIC[:1, :9000]), expected)

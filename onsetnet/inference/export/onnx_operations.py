@@ -5,11 +5,11 @@ import math
 from typing import Any
 
 import torch
-from onnxscript import ir
-from onnxscript import opset18 as op
+from onnxscript import ir, opset18
 
 OPSET = 18
 _SHIFT = 6  # From here on, three terms of Stirling's series are as exact as float32.
+op: Any = opset18  # Its annotations refuse the Python constants that it accepts.
 aten = torch.ops.aten
 
 

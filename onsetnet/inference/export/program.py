@@ -5,7 +5,7 @@ from pathlib import Path
 
 import torch
 
-from onsetnet.inference.export.graph import Pipeline, capture, check, converted
+from onsetnet.inference.export.graph import Output, Pipeline, capture, check, converted
 from onsetnet.inference.export.placement import follow_input_device
 from onsetnet.io.atomic import write_atomically
 from onsetnet.models.pipeline import OnsetModel
@@ -19,7 +19,7 @@ def export_program(
     With ``times`` it goes on to each row's onsets in seconds, padded with NaN. The archive's extra
     files ``sample_rate`` and ``hop`` give the frame grid.
     """
-    output = "times" if times else "activation"
+    output: Output = "times" if times else "activation"
     write_atomically(path, converted(model, output, _archive, name, "torch.export"))
 
 
