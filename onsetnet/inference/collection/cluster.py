@@ -45,11 +45,11 @@ class _Stream:
         context = data.DataContext.get_current()
         context.enable_progress_bars = context.print_on_execution_start = False
         rows = [{"pickle": pickle.dumps(group)} for group in groups]
-        dataset = data.from_items(rows, override_num_blocks=min(len(rows), 10_000))
+        dataset: Any = data.from_items(rows, override_num_blocks=min(len(rows), 10_000))
         for stage in stages:
             dataset = dataset.map_batches(
                 stage.actor,
-                batch_size=None,
+                batch_size=1,
                 batch_format="pyarrow",
                 fn_constructor_args=stage.arguments,
                 compute=data.ActorPoolStrategy(size=stage.count),
@@ -118,9 +118,10 @@ class Cluster:
                 if outcome.job.name in given:  # Work that Ray repeats may come twice.
                     yield dataclasses.replace(outcome, job=given.pop(outcome.job.name))
         except (self.ray.exceptions.RayError, ConnectionError) as error:
-            raise OnsetnetError(
-                f"Ray gave up; --resume goes on from here: {first_line(error)}"
-            ) from error
+            # An actor's own error comes last, after its traceback.
+            lines = str(error).strip().splitlines()
+            cause = lines[-1] if 'File "' in str(error) else first_line(error)
+            raise OnsetnetError(f"Ray gave up; --resume goes on from here: {cause}") from error
         for job in given.values():
             yield Outcome(job, f"{job.path}: Ray lost a part of it; --resume tries it again")
 
