@@ -31,7 +31,7 @@ def _tones(samples: Samples, random: Generator) -> list[float]:
     slope, leaps = random.choice([1, 1, 0.7, 2]), random.choice([0, 0, 5])
     attack, fade = (random.choice([1e-5, log_uniform(random, 0.001, 0.04)]) for _ in range(2))
     length, gap = log_uniform(random, 0.2 if low else 0.04, 1.2), log_uniform(random, 0.08, 1.0)
-    start, onsets = random.uniform(0.02, 0.7), []
+    start, onsets = random.uniform(0.02, 0.7), list[float]()
     while start < len(samples) / RATE - 0.1 or not onsets:
         pitch = np.clip(frequency * 2 ** (random.uniform(-leaps, leaps) / 12), 25, 10400)
         heard = orders * pitch < 10800
@@ -49,7 +49,7 @@ def _tones(samples: Samples, random: Generator) -> list[float]:
 
 def _strokes(samples: Samples, random: Generator) -> list[float]:
     decay, unevenness = log_uniform(random, 0.00003, 0.04), random.uniform(0, 12)
-    start, onsets = random.uniform(0.02, 0.5), []
+    start, onsets = random.uniform(0.02, 0.5), list[float]()
     while start < len(samples) / RATE - 0.2 or not onsets:
         for _ in range(random.choice([1, 2, 2, 3])):
             gain = 10 ** (-random.uniform(0, unevenness) / 20)

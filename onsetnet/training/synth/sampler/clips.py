@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.random import Generator
 
-from onsetnet.training.synth.clip import Clip, log_uniform
+from onsetnet.training.synth.clip import RATE, Clip, log_uniform
 from onsetnet.training.synth.room import in_room
 from onsetnet.training.synth.sampler.held import ensemble, held_line
 from onsetnet.training.synth.sampler.library import Family, Instrument
@@ -20,13 +20,13 @@ _KEYBOARD = 60
 
 def sampled_clip(instruments: Sequence[Instrument], seconds: float, random: Generator) -> Clip:
     """One player or group, or sometimes two or three together, in a room."""
-    samples, onsets = 0.0, []
+    samples, onsets = np.zeros(round(seconds * RATE)), []
     for _ in range(random.choice([1, 2, 3], p=[0.85, 0.11, 0.04])):
         part = _part(instruments, seconds, random)
         loudness = np.quantile(np.abs(part.samples), 0.99) + 0.1 * np.abs(part.samples).max()
         samples = samples + part.samples * random.uniform(0.5, 1) / max(loudness, 1e-6)
         onsets += part.onsets
-    return Clip(in_room(np.asarray(samples, np.float32), random), sorted(onsets))
+    return Clip(in_room(samples.astype(np.float32), random), sorted(onsets))
 
 
 def _part(instruments: Sequence[Instrument], seconds: float, random: Generator) -> Clip:
@@ -66,7 +66,7 @@ def _part(instruments: Sequence[Instrument], seconds: float, random: Generator) 
 
 def _isolated(seconds: float, player: Instrument, random: Generator) -> list[Step]:
     """Long notes with silence between them."""
-    steps, time = [], random.uniform(0.06, 0.6)
+    steps, time = list[Step](), random.uniform(0.06, 0.6)
     while time < seconds or not steps:
         end = time + log_uniform(random, 0.5, 4)
         steps.append(Step(time, end, random.uniform(*player.compass)))

@@ -79,7 +79,7 @@ class Take:
     ) -> None:
         """Add a noise of playing, 14 to 38 dB under ``level``, with no label."""
         if noises and time > 0:
-            sound = noises[random.integers(len(noises))]
+            sound = noises[int(random.integers(len(noises)))]
             places = np.arange(0, len(sound) - 1, log_uniform(random, 0.8, 1.25))
             sound = np.interp(places, np.arange(len(sound)), sound)
             fade = np.linspace(4, 0, len(sound)).clip(max=1)
@@ -90,7 +90,7 @@ class Take:
         """Add the tick of a finger or pick that stops a string: a note choked at once. No label."""
         sound = note.samples[round(note.onset * NOTE_RATE) :][: NOTE_RATE // 10 : 2]
         if random.random() < 0.6:
-            sound = np.diff(sound, random.integers(1, 3))
+            sound = np.diff(sound, int(random.integers(1, 3)))
         sound = sound * np.exp(-time_axis(len(sound)) / log_uniform(random, 0.002, 0.015))
         gain = level * 10 ** (-random.uniform(10, 34) / 20) / max(np.abs(sound).max(), 1e-6)
         add_sound(self.samples, sound * gain, time)

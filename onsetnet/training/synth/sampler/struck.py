@@ -134,7 +134,7 @@ def drumming(take: Take, kits: Sequence[Instrument], random: Generator) -> None:
     """A few sounds on a grid, with ghost notes, flams and rolls."""
     sounds = []
     for _ in range(random.integers(1, 6)):
-        kit = kits[random.integers(len(kits))]
+        kit = kits[int(random.integers(len(kits)))]
         sounds.append((kit.notes[random.integers(len(kit.notes))], 60 + random.uniform(-4, 4)))
     dynamics, flams = random.uniform(3, 22), random.choice([0, 0.05, 0.3])
     for step in tune(take.seconds, (60, 72), random, 0.07, 0.6):
