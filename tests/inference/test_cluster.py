@@ -4,10 +4,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from onsetnet.cli.main import _with_ray_address
-from tests.audio_files import visible_files, write_collection
+from tests.audio_files import visible_files, write_collection, write_plucks
 
 # Ray runs in a network namespace that has only loopback, whatever a new release does by default.
 ISOLATED = [
@@ -22,7 +23,30 @@ def can_isolate():
     return tools and subprocess.run([*ISOLATED, "true"], capture_output=True).returncode == 0
 
 
-@pytest.mark.skipif(not can_isolate(), reason="needs unshare, ip and network namespaces")
+isolated = pytest.mark.skipif(not can_isolate(), reason="needs unshare, ip and network namespaces")
+
+
+@isolated
+def test_cores_on_one_node_feed_gpus_on_another_through_a_client(cli, tmp_path):
+    songs, flags = tmp_path / "songs", ["--model", "spectral-flux", "--loudness"]
+    write_collection(songs, 6)
+    write_plucks(songs / "long.wav", np.arange(0.3, 20, 0.7), 20)
+    assert cli("detect", songs, "-o", tmp_path / "plain", "--workers", 0, *flags).status == 0
+    write_plucks(songs / "crash.wav", [0.3], 9)
+    command = [sys.executable, "-m", "tests.inference.ray_mixed", "detect", songs, *flags]
+    run = subprocess.run(
+        [*ISOLATED, *command, "-o", tmp_path / "ray"],
+        capture_output=True,
+        text=True,
+        timeout=560,
+        env=os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])},
+    )
+    assert (run.returncode, run.stdout) == (1, "2 Decoding 2 Computing\n"), run.stderr
+    assert "crash.wav: its worker process died" in run.stderr
+    assert visible_files(tmp_path / "ray") == visible_files(tmp_path / "plain")
+
+
+@isolated
 def test_a_local_ray_equals_the_plain_run_though_an_actor_is_killed(cli, tmp_path):
     songs = tmp_path / "songs"
     write_collection(songs, 300, seconds=0.8)
