@@ -9,6 +9,7 @@ import torch.nn.functional as F
 from pydantic import Field, PositiveInt
 from torch import Tensor, nn
 
+from onsetnet.core.frames import is_exporting
 from onsetnet.errors import UsageError
 
 Hidden = Annotated[Sequence[PositiveInt], Field(min_length=1)]
@@ -116,8 +117,12 @@ class WindowNet(nn.Module):
     def _slide(self, block: Tensor) -> Tensor:
         # An input's values over time are one run of memory, so gathering them is a plain copy.
         count = block.shape[0] - 2 * self.reach
-        runs = block.t().flatten().unfold(0, count, 1)
-        inputs = runs.index_select(0, (self.rows * block.shape[0] + self.columns).flatten())
+        values, starts = block.t().flatten(), (self.rows * block.shape[0] + self.columns).flatten()
+        if is_exporting():  # unfold would fix its size, and with it the audio's length.
+            places = starts[:, None] + torch.arange(count, device=block.device)
+            inputs = values.index_select(0, places.flatten())
+        else:
+            inputs = values.unfold(0, count, 1).index_select(0, starts)
         patterns = inputs.view(self.rows.shape[0], -1).t()
         return self.perceptron(patterns).view(self.translations, count).t()
 
