@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import soundfile
 
 import onsetnet
 from onsetnet.inference.collection.ledger import Ledger
@@ -14,7 +15,7 @@ from onsetnet.models.files import load_model
 from onsetnet.models.pipeline import OnsetModel
 from onsetnet.models.recipe import read_recipe
 from tests.audio_files import write_collection
-from tests.signals import RATE, plucks
+from tests.signals import RATE, noise, plucks
 
 STORED = Path(__file__).parent / "stored/version-1"
 RESULT = json.loads((STORED / "clip.onsets.json").read_text())
@@ -31,6 +32,22 @@ def test_model_file(times):
     model = STORED / "model.safetensors"
     found = onsetnet.detect(plucks([0.3, 0.9], 1.5), sample_rate=RATE, model=model)
     np.testing.assert_allclose(found, times, atol=1e-4)
+
+
+def test_gated_and_averaged_networks():
+    samples = plucks([0.3, 0.9], 1.5) + noise(1.5, level=0.001)
+    found = onsetnet.Detector(STORED / "gated.safetensors").analyse(samples, sample_rate=RATE)
+    np.testing.assert_allclose(found.activation, np.load(STORED / "gated-activation.npy"), 1e-3)
+
+
+def test_reports_and_tables_keep_their_keys_and_values(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("in").mkdir()
+    soundfile.write("in/clip.wav", plucks([0.3, 0.9], 1.5), RATE)
+    cli("detect", "in", "-o", "out", "--model", STORED / "model.safetensors", "--format", "jsonl")
+    for stored, written in (("table", "onsets"), ("report", ".onsetnet/report")):
+        earlier = json.loads((STORED / f"{stored}.jsonl").read_text())
+        assert earlier.items() <= json.loads(Path(f"out/{written}.jsonl").read_text()).items()
 
 
 def test_recipe():
