@@ -47,5 +47,24 @@ decoders:
   mean: {threshold: 0.12}
   median: {threshold: 0.17}
   rhythm: {alpha: 0.1, threshold: 0.28, floor: 0.5, observations: probability, radius: 0.02}
-training: {method: ensemble, window: 0.05, max_steps: 2500, validate_every: 2500, learning_rate: 0.005,
-  weight_decay: 0.3, merger_files: 0.25}
+training:
+  method: ensemble
+  window: 0.05
+  max_steps: 3000
+  validate_every: 3000
+  pattern_share: 0.02
+  learning_rate: 0.005
+  weight_decay: 0.3
+  merger_files: 0.15
+  merger_unseen: false
+  split: {validation_share: 0.12}
+  data:
+    boeck:
+      share: 0.65
+      # Leveau's recordings, which are kept for testing.
+      exclude: [ah_test_mixtures_*, '*_cello_cello1', '*_clarinet_clarinet1', '*_guitar_guitar[23]',
+        '*_piano_piano1', '*_sax_sax1', '*_trumpet_trumpet1', '*_violin_violin2']
+      kinds: {solo: ['ah_*']}
+    # Networks this small need only a part of the long sets.
+    sight-singing: {share: 0.2, exclude: ['*[3-9]']}
+    sampled: {share: 0.15, synthetic: true, exclude: ['*[1-9]']}

@@ -13,9 +13,30 @@ activation:
   range_db: 50
 decoder: centroid
 decoders:
-  peaks: {threshold: 0.2}
-  mean: {threshold: 0.14}
-  median: {threshold: 0.2}
+  peaks: {threshold: 0.17}
+  mean: {threshold: 0.099}
+  median: {threshold: 0.12}
   rhythm: {alpha: 0.2, threshold: 0.2, floor: 0.5, observations: probability, radius: 0.02}
-training: {method: patterns, window: 0.05, max_steps: 4000, validate_every: 2000, learning_rate: 0.005,
-  weight_decay: 0.3}
+training:
+  method: patterns
+  window: 0.05
+  max_steps: 3000
+  validate_every: 3000
+  pattern_share: 0.02
+  learning_rate: 0.005
+  weight_decay: 0.3
+  split: {validation_share: 0.12}
+  data:
+    boeck:
+      share: 0.65
+      exclude: [ah_test_mixtures_*, '*_cello_cello1', '*_clarinet_clarinet1', '*_guitar_guitar[23]', '*_piano_piano1',
+        '*_sax_sax1', '*_trumpet_trumpet1', '*_violin_violin2']
+      kinds:
+        solo: [ah_*]
+    sight-singing:
+      share: 0.2
+      exclude: ['*[3-9]']
+    sampled:
+      share: 0.15
+      synthetic: true
+      exclude: ['*[1-9]']

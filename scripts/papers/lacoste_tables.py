@@ -139,9 +139,10 @@ TABLES: dict[str, tuple[str, list[Row]]] = {
             combined_row(200, 100, 84, 84),
         ],
     ),
-    "phase": (
-        "Phase difference, with twice the paper's window",
+    "doubled": (
+        "With twice the paper's window",
         [
+            plane_row("constant-q", 60, 87, 87),
             plane_row("phase-difference", 20, 62, 61),
             plane_row("phase-difference", 60, 80, 79),
             plane_row("phase-difference", 200, 74, 73),
