@@ -219,8 +219,7 @@ def fit(run: Run[CropSettings]) -> None:
     teacher = Teacher(settings.teacher, model) if settings.teacher else None
     loop = Loop(run)
     log.info("preparing features in %s", run.cache)
-    cache = FeatureCache(run.cache, model.recipe.frontend, settings.labels)
-    validation = [cache.example(file) for file in run.validation]
+    validation = run.validation_examples()
     # A teacher's planes are cropped and altered together with the student's.
     sources = _sources(run, teacher.frontend if teacher else None)
     batches = CropBatches(sources, settings, model.frontend.frame_rate)

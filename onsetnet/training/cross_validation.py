@@ -23,9 +23,9 @@ from onsetnet.io.atomic import write_atomically
 from onsetnet.io.datasets import LabelledFile, read_folds
 from onsetnet.io.labels import read_labels
 from onsetnet.training.data import fingerprint, labelled_files
-from onsetnet.training.plan import PRETRAINING, Plan, device_overrides, make_plan
-from onsetnet.training.run import log
-from onsetnet.training.schedule import follow, record_of, sources_of
+from onsetnet.training.plan import PRETRAINING, Plan, device_overrides, make_plan, path_override
+from onsetnet.training.run import MODEL_FILE, log
+from onsetnet.training.schedule import built_upon, follow, record_of, sources_of
 from onsetnet.training.settings import Split
 from onsetnet.training.split import files_in_fold
 
@@ -52,7 +52,8 @@ class _Fold:
     tested: list[LabelledFile]
 
     def plan(self, device: torch.device) -> Plan:
-        overrides = [*device_overrides(device), *self.overrides]
+        alone = [f"training.trainer.{key}" for key in ("devices=1", "num_nodes=1", "strategy=auto")]
+        overrides = [*self.overrides, *alone, *device_overrides(device)]
         return make_plan(self.config, self.data, overrides, self.max_steps)
 
 
@@ -91,7 +92,7 @@ def cross_validate(
 
     if start := _pretrain(jobs[0], output / PRETRAINING, devices[0], folded):
         for job in jobs:
-            job.overrides.append(f"training.init={json.dumps(str(start))}")
+            job.overrides.append(path_override("init", start.resolve()))
     results = _run_all(jobs, devices, workers)
     report = {
         "version": REPORT_VERSION,
@@ -129,7 +130,7 @@ def _splits(folder: Path, asked: int | None, share: float) -> list[Split]:
 def _models_of_fold(plan: Plan, number: int) -> list[str]:
     paths = {key: getattr(plan.settings, key, None) or "" for key in ("init", "teacher")}
     return [
-        f"training.{key}={json.dumps(path.replace(_FOLD, str(number)))}"
+        path_override(key, path.replace(_FOLD, str(number)))
         for key, path in paths.items()
         if _FOLD in path
     ]
@@ -156,6 +157,8 @@ def _pretrain(job: _Fold, output: Path, device: torch.device, folded: Path) -> P
     settings = plan.phases.get(PRETRAINING)
     if not settings or not settings.data or folded in [job.data / name for name in settings.data]:
         return None
+    if built_upon(output, job.output):
+        return output / MODEL_FILE
     alone = Plan(plan.recipe, plan.method, settings, {PRETRAINING: settings})
     return follow(alone, job.data, output, job.cache)
 

@@ -53,6 +53,12 @@ def labelled_files(folder: Path, options: LabelOptions) -> list[LabelledFile]:
     return found.pairs
 
 
+def label_options(settings: TrainingSettings, origin: Origin | None) -> LabelOptions:
+    """The user's options describe their own label files, not those that ``synth`` wrote."""
+    synthetic = origin and settings.data and settings.data[origin.data].synthetic
+    return LabelOptions() if synthetic else settings.labels
+
+
 def divide(folder: Path, settings: TrainingSettings) -> Division:
     """Read ``folder``, or the sets in it that ``settings`` names, and split the files."""
     if settings.data:
@@ -63,7 +69,11 @@ def divide(folder: Path, settings: TrainingSettings) -> Division:
     if settings.learn_validation:
         division.training += division.validation
     for role, files in (("training", division.training), ("validation", division.validation)):
-        if not any(len(read_labels(file.labels, settings.labels)) for file in files):
+        labels = (
+            read_labels(file.labels, label_options(settings, division.origins.get(file.name)))
+            for file in files
+        )
+        if not any(map(len, labels)):
             raise InputError(
                 f"{folder}: the label files for {role} hold no onsets, such as {files[0].labels}"
             )
@@ -75,13 +85,12 @@ def _divide_sets(root: Path, sets: dict[str, DataSet], settings: TrainingSetting
     by_fold = split.validation_fold is not None
     any_recorded = not all(described.synthetic for described in sets.values())
     for index, (name, described) in enumerate(sets.items()):
-        options = LabelOptions() if described.synthetic else settings.labels
-        files = labelled_files(root / name, options)
+        files = labelled_files(root / name, label_options(settings, Origin(name)))
         training, validation = files, list[LabelledFile]()
         if index == 0 and (by_fold or split.test_fold is not None):
             training, validation = split_files(files, root / name, split, settings.seed)
         elif not by_fold and not (described.synthetic and any_recorded):
-            share = Split(validation_share=split.validation_share)
+            share = Split(validation_share=split.validation_share, seed=split.seed)
             training, validation = split_files(files, root / name, share, settings.seed)
         drawn = set(validation)
         for file in sorted(training + validation, key=lambda file: file.name):

@@ -120,7 +120,7 @@ class Loop:
         if changed:
             raise UsageError(
                 f"{self.run.output} holds a run with other {changed[0]}; choose another folder, "
-                f"or give --config {self.run.output / 'recipe.yaml'} to go on with its settings"
+                "or go on with its settings: give the recipe.yaml in your -o folder as --config"
             )
         return int(saved["global_step"]), mark.get("stopped_early", False)
 

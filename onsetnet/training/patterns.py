@@ -194,7 +194,7 @@ def fit_last_network(
         weights += [share / shares * sum(frames) / own] * len(examples)
     training += read(run.synthetic, synthetic=True)
     weights += [1.0] * len(run.synthetic)
-    loop.fit(PatternTask(run, training, read(run.validation, synthetic=False), weights))
+    loop.fit(PatternTask(run, training, run.validation_examples(), weights))
 
 
 def fit(run: Run[PatternSettings]) -> None:

@@ -48,6 +48,9 @@ def make_plan(
 ) -> Plan:
     """``max_steps`` is the length of the main run, and the most that another phase may take."""
     recipe = read_model_file(find_recipe(config))[0]
+    if _is_fold_model(recipe):
+        keys = ("test_fold", "validation_fold", "fold_count")
+        recipe = recipe.with_overrides(f"training.split.{key}=null" for key in keys)
     recipe = recipe.with_overrides([f"training.max_steps={max_steps}"] if max_steps else [])
     recipe = recipe.with_overrides(overrides)
     try:
@@ -70,6 +73,18 @@ def make_plan(
     return Plan(recipe, method, settings, phases)
 
 
+def _is_fold_model(recipe: Recipe) -> bool:
+    """Its dealt folds would leave a part of any other data out, without a word."""
+    section = recipe.training or {}
+    split = section.get("split")
+    return bool(section.get("trained_on") and isinstance(split, dict) and split.get("fold_count"))
+
+
+def path_override(key: str, path: str | Path) -> str:
+    """The change to a recipe that sets ``training.init`` or ``training.teacher``."""
+    return f"training.{key}={json.dumps(str(path), ensure_ascii=False)}"
+
+
 def device_overrides(device: torch.device) -> list[str]:
     """The changes to a recipe that put training on ``device``."""
     changes = [f"training.trainer.accelerator={device.type}"]
@@ -88,21 +103,33 @@ def label_overrides(options: list[str] | None) -> list[str]:
 
 
 def _fitted(settings: TrainingSettings, data: Path, max_steps: int | None) -> TrainingSettings:
-    """A recipe that names sets also serves for a plain folder, with its main run alone."""
-    changes: dict[str, Any] = {PRETRAINING: settings.pretraining, FINISHING: settings.finishing}
-    for phase, keys in changes.items():
-        steps = (keys or {}).get("max_steps")
-        if max_steps and isinstance(steps, int):
-            changes[phase] = {**keys, "max_steps": min(steps, max_steps)}
-    if settings.init:
-        changes[PRETRAINING] = None
-    names = list(settings.data or ())
-    if missing := [name for name in names if not (data / name).is_dir()]:
-        tell = log.warning if len(missing) < len(names) else log.info
-        tell(
-            "%s lacks the recipe's sets %s, so it is one set, in one run", data, ", ".join(missing)
+    """A recipe that names sets also serves for some of them, and for a plain folder."""
+    named = settings.data or {}
+    sets = {name: described for name, described in named.items() if (data / name).is_dir()}
+    missing = ", ".join(name for name in named if name not in sets)
+    if missing and sets:
+        log.warning(
+            "%s lacks the recipe's sets %s, so only %s will be used; "
+            "--set training.data=null takes the whole folder",
+            *(data, missing, ", ".join(sets)),
         )
-        changes = {"data": None, PRETRAINING: None, FINISHING: None}
+    elif missing:
+        log.info("%s lacks the recipe's sets %s, so it is one set, in one run", data, missing)
+    changes: dict[str, Any] = {"data": sets or None}
+    for phase in (PRETRAINING, FINISHING):
+        keys = getattr(settings, phase)
+        if keys is None:
+            continue
+        keys = dict(keys)
+        if max_steps and isinstance(keys.get("max_steps"), int):
+            keys["max_steps"] = min(keys["max_steps"], max_steps)
+        wanted = not (missing and not sets) and not (phase == PRETRAINING and settings.init)
+        if isinstance(keys.get("data"), dict):
+            keys["data"] = {
+                k: own for k, own in keys["data"].items() if k in sets or k not in named
+            }
+            wanted = wanted and bool(sets and keys["data"])
+        changes[phase] = keys if wanted else None
     return settings.model_copy(update=changes)
 
 
@@ -120,6 +147,8 @@ def _phase(settings: TrainingSettings, name: str) -> TrainingSettings:
         content["data"] = {key: content["data"][key] for key in sets if key in own["data"]}
         if sets and sets[0] not in own["data"]:
             content["split"] = {"validation_share": content["split"]["validation_share"]}
+    if isinstance(content["split"], dict) and content["seed"] != settings.seed:
+        content["split"] = {**content["split"], "seed": settings.split.seed or settings.seed}
     return parse_settings(type(settings), content, f"training.{name}")
 
 

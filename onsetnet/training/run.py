@@ -8,7 +8,8 @@ from typing import Any, Generic
 
 from onsetnet.io.datasets import LabelledFile
 from onsetnet.models.pipeline import OnsetModel
-from onsetnet.training.data import Origin
+from onsetnet.training.cache import Example, FeatureCache
+from onsetnet.training.data import Origin, label_options
 from onsetnet.training.settings import DataSet, Settings
 
 MODEL_FILE = "model.safetensors"
@@ -32,6 +33,15 @@ class Run(Generic[Settings]):
     output: Path
     cache: Path
     origins: Mapping[str, Origin] = field(default_factory=dict)
+
+    def validation_examples(self) -> list[Example]:
+        """The features and labels of the validation files."""
+        cache = FeatureCache(self.cache, self.model.recipe.frontend, self.settings.labels)
+        examples = []
+        for file in self.validation:
+            cache.labels = label_options(self.settings, self.origins.get(file.name))
+            examples.append(cache.example(file))
+        return examples
 
     def sets(self) -> list[tuple[DataSet, list[LabelledFile]]]:
         """The training files of each set. A plain folder is one set."""

@@ -9,6 +9,7 @@ from pathlib import Path
 import torch
 
 from onsetnet.errors import OutputError, UsageError, first_line
+from onsetnet.evaluation.tuning import tuned_option
 from onsetnet.io.atomic import write_atomically
 from onsetnet.io.labels import LabelOptions
 from onsetnet.models.catalogue import find_model
@@ -16,7 +17,7 @@ from onsetnet.models.files import load_model, read_model_file, save_model
 from onsetnet.models.pipeline import OnsetModel
 from onsetnet.models.recipe import recipe_yaml
 from onsetnet.training.data import divide, fingerprint, heard, labelled_files, merged
-from onsetnet.training.plan import FINISHING, Plan, make_plan
+from onsetnet.training.plan import FINISHING, MAIN, PRETRAINING, Plan, make_plan
 from onsetnet.training.run import MODEL_FILE, Run, log
 from onsetnet.training.settings import Heard, TrainingSettings, parse_settings
 
@@ -57,13 +58,19 @@ def follow(
 ) -> Path:
     """Run the phases of ``plan``. Where there are several, each has a folder in ``output``."""
     several, start = len(plan.phases) > 1, plan.settings.init
-    if several and (output / MODEL_FILE).exists() and not (output / "main").is_dir():
+    if several and (output / MODEL_FILE).exists() and not (output / MAIN).is_dir():
         raise UsageError(f"{output} already holds a model; choose another folder")
+    if several and not (output / "recipe.yaml").exists() and _is_first_rank():
+        whole = plan.recipe.model_copy(update={"training": plan.settings.model_dump(mode="json")})
+        write_atomically(output / "recipe.yaml", recipe_yaml(whole))
     for name, settings in plan.phases.items():
-        folder = output / name if several else output
+        folder = (output / name).resolve() if several else output
+        if name == PRETRAINING and several and built_upon(folder, output / MAIN):
+            start = str(folder / MODEL_FILE)
+            continue
         if name == FINISHING and start:
             # If the main run is taken further, its finishing has to be done anew.
-            folder = output / f"{name}-{fingerprint(Path(start))[:6]}"
+            folder = folder.with_name(f"{name}-{fingerprint(Path(start))[:6]}")
         run = _prepare(
             plan, settings.model_copy(update={"init": start}), data, folder, cache, synthetic
         )
@@ -81,6 +88,14 @@ def follow(
         write_atomically(output / "recipe.yaml", recipe_yaml(model.recipe))
         save_model(model, output / MODEL_FILE)
     return output / MODEL_FILE
+
+
+def built_upon(pretraining: Path, later: Path) -> bool:
+    """Whether the run in ``later`` has begun, so that more pre-training could not reach it."""
+    begun = (pretraining / MODEL_FILE).is_file() and any(later.glob("**/last.ckpt"))
+    if begun:
+        log.info("%s is already trained, and stays as it is since %s has begun", pretraining, later)
+    return begun
 
 
 def record_of(model: str) -> list[Heard]:
@@ -106,7 +121,12 @@ def _prepare(
     torch.manual_seed(settings.seed)
     model = OnsetModel(plan.recipe)
     if settings.init:
-        _start_from(settings.init, model, with_decoder=settings.learn_validation)
+        try:
+            _start_from(settings.init, model, with_decoder=settings.learn_validation)
+        except UsageError:
+            # A checkpoint has its own weights, and a shipped model may have changed since.
+            if not (output / "last.ckpt").is_file():
+                raise
     division = divide(data, settings)
     extra = labelled_files(synthetic, LabelOptions()) if synthetic else []
     files = division.training + division.validation
@@ -135,8 +155,8 @@ def _start_from(name: str, model: OnsetModel, *, with_decoder: bool) -> None:
     if start.recipe.frontend != model.recipe.frontend:
         raise UsageError(f"{name} has another front-end than this recipe; give it as --config too")
     if with_decoder:
-        decoder = model.recipe.decoder
-        model.set_decoder(None, threshold=start.recipe.decoders.get(decoder, {}).get("threshold"))
+        option, tuned = tuned_option(model), start.recipe.decoders.get(model.recipe.decoder, {})
+        model.set_decoder(None, **{option: tuned.get(option)})
 
 
 def _announce(run: Run[TrainingSettings], phase: str | None) -> None:

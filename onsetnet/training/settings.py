@@ -31,12 +31,14 @@ class Split(Section):
     Attributes:
         fold_count: Deal the files into this many folds. Otherwise folds are the lists in the
             data's ``splits/``.
+        seed: Of the validation share, if not that of training. All phases have the same.
     """
 
     test_fold: NonNegativeInt | None = None
     validation_fold: NonNegativeInt | None = None
     validation_share: Annotated[float, Field(gt=0, lt=1)] = 0.15
     fold_count: Annotated[int, Field(ge=2)] | None = None
+    seed: NonNegativeInt | None = None
 
 
 class DataSet(Section):

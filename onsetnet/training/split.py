@@ -12,7 +12,7 @@ def split_files(
     files: list[LabelledFile], folder: Path, split: Split, seed: int
 ) -> tuple[list[LabelledFile], list[LabelledFile]]:
     """The training files and the validation files. The test fold is in neither."""
-    tested = set()
+    tested, seed = set(), seed if split.seed is None else split.seed
     if split.test_fold is not None:
         tested = set(files_in_fold(files, folder, split.test_fold, split.fold_count))
     if split.validation_fold is None:
@@ -24,7 +24,7 @@ def split_files(
         validation = set(files_in_fold(files, folder, split.validation_fold, split.fold_count))
         validation -= tested
     files = [file for file in files if file not in tested]
-    if len(validation) >= len(files):
+    if not 0 < len(validation) < len(files):
         raise InputError(
             f"{folder}: training needs one labelled file to learn from and one to validate on"
         )

@@ -85,6 +85,21 @@ def test_a_plain_folder_gets_the_main_run_alone(cli, arguments, tmp_path):
     assert [record.files for record in record_of(str(tmp_path / "run/model.safetensors"))] == [7]
 
 
+def test_sets_that_the_recipe_does_not_name_are_never_read(arguments, tmp_path, caplog):
+    (tmp_path / "data/made").rename(tmp_path / "data/maid")
+    plan = make_plan(tmp_path / "sets.yaml", tmp_path / "data", [])
+    assert list(plan.phases) == ["main", "finishing"] and "only band will be used" in caplog.text
+    assert {o.data for o in divide(tmp_path / "data", plan.settings).origins.values()} == {"band"}
+    plan = make_plan(tmp_path / "sets.yaml", tmp_path / "data", ["training.data=null"])
+    assert len(divide(tmp_path / "data", plan.phases["finishing"]).training) == 11
+
+
+def test_a_phase_with_another_seed_validates_on_the_same_files(arguments, tmp_path):
+    plan = make_plan(tmp_path / "sets.yaml", tmp_path / "data", ["training.finishing.seed=5"])
+    _, main, last = (divide(tmp_path / "data", settings) for settings in plan.phases.values())
+    assert main.validation == last.validation
+
+
 @pytest.mark.parametrize(
     ("change", "cause"),
     [

@@ -1,6 +1,5 @@
 """``onsetnet train``"""
 
-import json
 from pathlib import Path
 from typing import Annotated
 
@@ -44,17 +43,17 @@ def train(
     from onsetnet.io.datasets import read_folds
     from onsetnet.io.outputs import check_folder_name
     from onsetnet.models.catalogue import DEFAULT_MODEL
-    from onsetnet.training.plan import device_overrides, label_overrides, make_plan
+    from onsetnet.training.plan import device_overrides, label_overrides, make_plan, path_override
     from onsetnet.training.schedule import train as run_training
 
     check_folder_name(output)
     config = config or init or DEFAULT_MODEL
     flags = label_overrides(labels)
     if init:
-        flags.append(f"training.init={json.dumps(init, ensure_ascii=False)}")
+        flags.append(path_override("init", init))
     if fold is not None:
         count = len(read_folds(make_plan(config, data, overrides or []).folded(data)))
-        flags.append(f"training.split.test_fold={fold}")
+        flags += ["training.split.fold_count=null", f"training.split.test_fold={fold}"]
         flags.append(f"training.split.validation_fold={(fold + 1) % count}")
     if device != "auto":
         flags += device_overrides(choose_device(device))

@@ -55,7 +55,7 @@ class Take:
         """
         if not 0 <= start < self.seconds - 0.03:
             return
-        self.onsets.append(start)
+        skip = min(skip, 0.3 * note.seconds)
         time = curve_times(len(gain) * _STEP / RATE)[: len(gain)]
         speed = np.broadcast_to(2 ** ((pitch - (note.pitch or 60)) / 12), time.shape)
         places = np.cumsum(speed) * _STEP / RATE
@@ -66,6 +66,7 @@ class Take:
         heard = np.flatnonzero((gain > 0) & (time < self.seconds - start))
         if not len(heard):
             return
+        self.onsets.append(start)
         span = slice(max(0, heard[0] - 1), heard[-1] + 2)
         fine = _at_audio_rate(places[span] * NOTE_RATE)
         before = fine.astype(np.intp)
