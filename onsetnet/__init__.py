@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from onsetnet.inference.live.stream import OnsetStream
     from onsetnet.inference.tempo import Tempo, estimate_tempo
     from onsetnet.io.results import Analysis
-    from onsetnet.training.run import train
+    from onsetnet.training.schedule import train
 
 __version__ = "0.1.0"
 __all__ = [
@@ -44,7 +44,7 @@ _HOMES = {
     "Tempo": "inference.tempo",
     "detect": "inference.detector",
     "estimate_tempo": "inference.tempo",
-    "train": "training.run",
+    "train": "training.schedule",
 }
 
 sys.meta_path.append(MovedModules())

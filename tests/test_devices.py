@@ -2,6 +2,7 @@
 
 import importlib.util
 import logging
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -30,11 +31,16 @@ def test_the_stand_in_refuses_what_a_device_would():
 
 
 def test_a_long_recording_on_an_old_mac(monkeypatch):
-    samples = np.tile(MUSIC, 30)
-    expected = Detector(device="cpu")(samples, sample_rate=RATE)
+    # This network convolves ten regions of each frame along one axis.
+    model, samples = (
+        Path(__file__).parent / "stored/version-1/gated.safetensors",
+        np.tile(MUSIC, 30),
+    )
+    expected = Detector(model, device="cpu").analyse(samples, sample_rate=RATE).activation
     with stand_in_device() as device:
-        detector = Detector(device=device)
-        np.testing.assert_allclose(detector(samples, sample_rate=RATE), expected, atol=1e-3)
+        detector = Detector(model, device=device)
+        found = detector.analyse(samples, sample_rate=RATE).activation
+        np.testing.assert_allclose(found, expected, atol=1e-4)
         monkeypatch.setattr(convolutions, "LONGEST_AXIS", 1 << 40)
         with pytest.raises(NotImplementedError, match="65536"):
             detector(samples, sample_rate=RATE)

@@ -66,7 +66,11 @@ def test_a_merged_key_may_be_overridden(tmp_path):
         ("conv-open", "activation.level_seconds=100000", "context in seconds"),
         ("conv-open", f"activation.dilations=[{'1,' * 300}]", "length of dilations"),
         ("conv-open", "frontend.window=16384; frontend.bands=16384", "size of one tensor"),
-        ("conv-large", "activation.members=[{kind: conv, channels: 16000}]", "one tensor"),
+        (
+            "conv-large",
+            "activation={kind: average, members: [{kind: conv, channels: 16000}]}",
+            "one tensor",
+        ),
         ("single-net", "frontend.planes=[{window: 1073741824}]", "planes.window is"),
         ("hfc", "training." + "a." * 40 + "b=1", "limit of 32 levels"),
     ],

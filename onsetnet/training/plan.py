@@ -149,7 +149,11 @@ def _phase(settings: TrainingSettings, name: str) -> TrainingSettings:
             content["split"] = {"validation_share": content["split"]["validation_share"]}
     if isinstance(content["split"], dict) and content["seed"] != settings.seed:
         content["split"] = {**content["split"], "seed": settings.split.seed or settings.seed}
-    return parse_settings(type(settings), content, f"training.{name}")
+    phase = parse_settings(type(settings), content, f"training.{name}")
+    used = {key: described for key, described in (phase.data or {}).items() if described.share}
+    if phase.data and not used:
+        raise UsageError(f"training.{name}: every set has a share of 0")
+    return phase.model_copy(update={"data": used or None})
 
 
 def _overlaid(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:

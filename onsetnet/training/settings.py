@@ -7,7 +7,6 @@ from pydantic import (
     ConfigDict,
     Field,
     NonNegativeInt,
-    PositiveFloat,
     PositiveInt,
     ValidationError,
 )
@@ -45,7 +44,8 @@ class DataSet(Section):
     """One folder of the data. Patterns such as ``*_cello_*`` match a file's name in that folder.
 
     Attributes:
-        share: How often it is drawn from, in proportion to the other sets' shares.
+        share: How often it is drawn from, in proportion to the other sets' shares. With 0 it is
+            only for the phases that give it another.
         lag: Seconds by which its labels come after the sound. Training takes them off.
         synthetic: It gets no altered copies, and validates only where there are no recordings.
         exclude: Files that neither train nor validate.
@@ -53,7 +53,7 @@ class DataSet(Section):
         kinds: Kinds of material, each with its patterns. Other files are of the set's own kind.
     """
 
-    share: PositiveFloat = 1.0
+    share: Annotated[float, Field(ge=0)] = 1.0
     lag: Annotated[float, Field(ge=-0.1, le=0.1)] = 0.0
     synthetic: bool = False
     exclude: list[str] = []

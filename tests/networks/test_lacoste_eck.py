@@ -77,7 +77,8 @@ def test_gain_changes_nothing(name):
     ("name", "change", "message"),
     [
         ("single-net", "frontend={kind: mel}", "front-end 'planes'"),
-        ("single-net", "activation.inputs=100000", "fewer than 100000 inputs"),
+        ("single-net", "activation.inputs=16000", "fewer than 16000 inputs"),
+        ("single-net", "activation.inputs=100000", "over the limit of 16,384"),
         ("multi-net", "activation.members=[{planes: [3]}]", "between 0 and 2"),
         ("multi-net", "activation.max_lag=0.001", "at least one frame"),
     ],

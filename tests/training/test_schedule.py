@@ -106,7 +106,8 @@ def test_a_phase_with_another_seed_validates_on_the_same_files(arguments, tmp_pa
         ("finishing.lerning_rate=1", "training.finishing: unknown key 'lerning_rate'"),
         ("pretraining.data={mad: {}}", "'mad' is not in training.data"),
         ("finishing.init=conv", "cannot set 'init'"),
-        ("data.band.share=0", "greater than 0"),
+        ("data.band.share=-1", "greater than or equal to 0"),
+        ("data.made.share=0", "training.pretraining: every set has a share of 0"),
     ],
 )
 def test_a_wrong_phase_is_refused_before_any_is_run(change, cause, cli, arguments, tmp_path):

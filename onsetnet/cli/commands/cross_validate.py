@@ -18,16 +18,12 @@ def cross_validate(
     folds: Annotated[
         int | None, Option(min=2, metavar="K", help="Default: those in DIR/splits, or else 5.")
     ] = None,
-    max_steps: Annotated[
-        int | None, Option(min=1, help="The most steps in each phase. Default: the recipe's.")
-    ] = None,
+    max_steps: options.MaxSteps = None,
     as_json: Annotated[bool, Option("--json", help="Print the report as JSON.")] = False,
     workers: Annotated[
         int | None, Option(min=1, help="Folds at a time. Default: one for each GPU, or each core.")
     ] = None,
-    cache: Annotated[
-        Path | None, Option(metavar="DIR", help="Keep features here, for other runs to share.")
-    ] = None,
+    cache: options.Cache = None,
     labels: options.Labels = None,
     device: options.Device = "auto",
     overrides: options.Overrides = None,

@@ -28,8 +28,9 @@ def synth(
     ] = 0,
     ensembles: Annotated[int, Option(min=0, help="How many clips of several voices.")] = 0,
     tones: Annotated[
-        int, Option(min=0, help="How many clips of beeps, buzzes and close pairs of clicks.")
+        int, Option(min=0, help="How many clips of beeps, low tones and close pairs of clicks.")
     ] = 0,
+    buzzes: Annotated[int, Option(min=0, help="How many clips of bright tones under 40 Hz.")] = 0,
     sampled: Annotated[
         int | None,
         Option(min=0, help="How many clips are played from --notes. Default: 800 if it is given."),
@@ -58,7 +59,7 @@ def synth(
         backgrounds = lines // 2
     if sampled is None:
         sampled = 800 if notes else 0
-    total = lines + backgrounds + endings + rendered + solos + ensembles + tones + sampled
+    total = lines + backgrounds + endings + rendered + solos + ensembles + tones + buzzes + sampled
     clips = synthesise(
         output,
         lines=lines,
@@ -68,6 +69,7 @@ def synth(
         solos=solos,
         ensembles=ensembles,
         tones=tones,
+        buzzes=buzzes,
         sampled=sampled,
         notes=notes or (),
         soundfonts=soundfont or (),

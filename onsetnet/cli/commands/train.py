@@ -16,9 +16,7 @@ def train(
         str | None,
         Option(metavar="NAME|FILE", help="The recipe. Default: that of --init, or else conv."),
     ] = None,
-    max_steps: Annotated[
-        int | None, Option(min=1, help="The most steps in each phase. Default: the recipe's.")
-    ] = None,
+    max_steps: options.MaxSteps = None,
     fold: Annotated[
         int | None,
         Option(
@@ -31,9 +29,7 @@ def train(
     synthetic: Annotated[
         Path | None, Option(metavar="DIR", help="More labelled audio, never validated on.")
     ] = None,
-    cache: Annotated[
-        Path | None, Option(metavar="DIR", help="Keep features here, for other runs to share.")
-    ] = None,
+    cache: options.Cache = None,
     labels: options.Labels = None,
     device: options.Device = "auto",
     overrides: options.Overrides = None,

@@ -120,7 +120,9 @@ def _decode(data: bytes, encoding: str | None) -> str:
             raise LabelError(f"is {what}")
     text = data.decode(text_encoding(data, encoding), "replace").lstrip("\ufeff")
     head = text[:4096]
-    if len(re.findall(r"[\x00-\x08\x0e-\x19]", head)) > 2 + len(head) // 20:
+    # Under a heading, a table may repeat a file's odd name in every row.
+    headed = re.match(r"[\w ]+(,[\w ]+)+\r?\n", head)
+    if not headed and len(re.findall(r"[\x00-\x08\x0e-\x19]", head)) > 2 + len(head) // 20:
         raise LabelError("is not text, nor a MIDI file")
     for line_end in ("\r\n", "\r", "\x85", "\u2028"):
         text = text.replace(line_end, "\n")

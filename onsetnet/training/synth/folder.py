@@ -20,7 +20,7 @@ from onsetnet.training.synth.handling import with_handling_noise
 from onsetnet.training.synth.lines import background_clip, ending_clip, generated_clip
 from onsetnet.training.synth.sampler.clips import sampled_clip
 from onsetnet.training.synth.sampler.library import read_instruments
-from onsetnet.training.synth.tones import tone_clip
+from onsetnet.training.synth.tones import buzz_clip, tone_clip
 
 CLIP_SECONDS = 6.0
 _RENDERED_AT_ONCE = 200
@@ -50,6 +50,7 @@ def synthesise(
     solos: int = 0,
     ensembles: int = 0,
     tones: int = 0,
+    buzzes: int = 0,
     sampled: int = 0,
     notes: Sequence[Path] = (),
     soundfonts: Sequence[Path] = (),
@@ -81,6 +82,9 @@ def synthesise(
     for index in range(tones):
         clip = tone_clip(CLIP_SECONDS, np.random.default_rng([seed, 6, index]))
         yield _write(clip, output / f"tone-{seed}-{index:05d}")
+    for index in range(buzzes):
+        clip = buzz_clip(CLIP_SECONDS, np.random.default_rng([seed, 8, index]))
+        yield _write(clip, output / f"buzz-{seed}-{index:05d}")
     for index in range(sampled):
         random = np.random.default_rng([seed, 7, index])
         clip = as_recorded(sampled_clip(players, CLIP_SECONDS, random), random, reverberant=0.3)

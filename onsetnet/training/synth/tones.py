@@ -16,16 +16,31 @@ def tone_clip(seconds: float, random: Generator) -> Clip:
     """
     samples = np.zeros(round(seconds * RATE), np.float32)
     onsets = (_strokes if random.random() < 0.25 else _tones)(samples, random)
+    return _levelled(samples, onsets, random)
+
+
+def buzz_clip(seconds: float, random: Generator) -> Clip:
+    """Bright tones at the bottom of hearing, whose periods are as far apart as close strokes."""
+    samples = np.zeros(round(seconds * RATE), np.float32)
+    return _levelled(samples, _tones(samples, random, buzzing=True), random)
+
+
+def _levelled(samples: Samples, onsets: list[float], random: Generator) -> Clip:
     samples /= np.abs(samples).max()
     if random.random() < 0.6:
         samples += background(len(samples), random) * 10 ** (random.uniform(-100, -40) / 20)
     return Clip(samples * log_uniform(random, 0.02, 0.9), onsets)
 
 
-def _tones(samples: Samples, random: Generator) -> list[float]:
-    low = random.random() < 0.35
+def _tones(samples: Samples, random: Generator, buzzing: bool = False) -> list[float]:
+    low = buzzing or random.random() < 0.35
     frequency = log_uniform(random, *((25, 70) if low else (60, 10400)))
     orders = np.arange(1, 1 + random.choice([8, 20, 50, 400] if low else [1, 1, 1, 3, 8, 40]))
+    if buzzing:
+        frequency, orders = (
+            log_uniform(random, 25, 40),
+            np.arange(1, log_uniform(random, 40, 900), dtype=int),
+        )
     orders = orders[:: random.choice([1, 1, 1, 2])]
     phases = np.pi * orders * random.choice([0, 1, random.uniform(0, 2)])
     slope, leaps = random.choice([1, 1, 0.7, 2]), random.choice([0, 0, 5])
