@@ -1,25 +1,31 @@
 version: 1
 description: Like conv, but trained only on synthetic audio from permissively licensed sources
-frontend: {kind: mel}
+frontend: {kind: mel, planes: 2, window_ratio: 4}
 activation:
-  kind: conv
-  stem:
-  - [16, 3, 4, 2]
-  - [32, 1, 4, 4]
-  channels: 64
-  dilations: [1, 2, 4, 8]
+  kind: gated
+  contrast_frames: 16
+  patch_channels: 32
+  dilations: [1, 2, 4, 8, 16, 1]
 decoder: peaks
 decoders:
-  rhythm: {alpha: 0.2, threshold: 0.35, floor: 0.5, observations: probability, radius: 0.02}
-  mean: {threshold: 0.28}
-  median: {threshold: 0.28}
-  centroid: {threshold: 0.3}
+  rhythm: {alpha: 0.1, threshold: 0.3, floor: 0.5, observations: probability, radius: 0.02}
+  peaks: {threshold: 0.425}
+  mean: {threshold: 0.14}
+  median: {threshold: 0.24}
+  centroid: {threshold: 0.11}
 training:
   method: crops
-  split: {validation_share: 0.04}
-  max_steps: 7000
-  validate_every: 1000
   batch_size: 6
   crop_seconds: 4.0
-  settling: 0.3
-  augmentation: {copies: 0, mixing: 0.4, stretch: 0.2, masking: 0.2}
+  optimiser: muon
+  target_width: 0.015
+  target_parting: 4.5
+  max_steps: 5500
+  validate_every: 2750
+  learning_rate: 0.0035
+  split: {validation_share: 0.02}
+  augmentation: {mixing: 0.15}
+  data:
+    sampled: {share: 0.5, synthetic: true}
+    rendered: {share: 0.28, synthetic: true}
+    generated: {share: 0.22, synthetic: true}

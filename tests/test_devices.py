@@ -18,7 +18,8 @@ from tests.audio_files import visible_files, write_collection
 from tests.signals import RATE, clicks, plucks
 from tests.stand_in import stand_in_device
 
-MUSIC = plucks([0.3, 0.8, 1.3, 1.8], 2.4)
+TIMES = [0.3, 0.8, 1.3, 1.8]
+MUSIC = plucks(TIMES, 2.4)
 
 
 def test_the_stand_in_refuses_what_a_device_would():
@@ -73,7 +74,7 @@ def test_tempo_on_a_device(method):
 
 
 def failing_detector(message, fails):
-    detector = Detector("spectral-flux", device="cpu", workers=0)
+    detector = Detector(device="cpu", workers=0)
     batcher, function = detector.tracer.batcher, detector.tracer.batcher.function
 
     def compute(waveforms, lengths):
@@ -103,7 +104,8 @@ def failing_detector(message, fails):
 )
 def test_each_library_s_lack_of_memory_splits_the_batch(message):
     detector = failing_detector(message, lambda waveforms: len(waveforms) > 1)
-    assert [len(times) for times in detector.detect_batch([MUSIC] * 3, sample_rate=RATE)] == [4] * 3
+    found = detector.detect_batch([MUSIC] * 3, sample_rate=RATE)
+    np.testing.assert_allclose(found, [TIMES] * 3, atol=0.025)
 
 
 def test_other_errors_are_not_taken_for_a_lack_of_memory():
@@ -116,7 +118,7 @@ def test_one_chunk_is_tried_again_without_the_cached_memory(monkeypatch):
     released = []
     monkeypatch.setattr(batching, "release_cached_memory", released.append)
     detector = failing_detector("cuFFT error: CUFFT_ALLOC_FAILED", lambda _: not released)
-    assert len(detector(MUSIC, sample_rate=RATE)) == 4
+    np.testing.assert_allclose(detector(MUSIC, sample_rate=RATE), TIMES, atol=0.025)
 
 
 @pytest.mark.skipif(not importlib.util.find_spec("triton"), reason="no Triton")
