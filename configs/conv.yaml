@@ -45,6 +45,7 @@ training:
     rendered: {share: 0.08, synthetic: true}
     generated: {share: 0.1, synthetic: true}
     buzzes: {share: 0, synthetic: true}
+    mp3: {share: 0, synthetic: true}
   pretraining:
     max_steps: 5500
     validate_every: 2750
@@ -56,7 +57,7 @@ training:
       rendered: {share: 0.28}
       generated: {share: 0.22}
   finishing:
-    max_steps: 6000
+  - max_steps: 6000
     validate_every: 3000
     learning_rate: 0.0012
     seed: 1
@@ -68,3 +69,21 @@ training:
       rendered: {share: 0.05}
       generated: {share: 0.11}
       buzzes: {share: 0.04}
+  - max_steps: 300
+    validate_every: 300
+    learning_rate: 0.0001
+    seed: 2
+    learn_validation: true
+    data:
+      boeck: {share: 0.35}
+      sight-singing: {share: 0.16}
+      sampled:
+        share: 0.2
+        exclude: ['*[1-9]']
+      generated:
+        share: 0.1
+        exclude: ['*[1-9]']
+      buzzes:
+        share: 0.04
+        exclude: ['*[1-9]']
+      mp3: {share: 0.15}

@@ -60,10 +60,15 @@ def make_plan(
             raise UsageError(f"unknown training method '{name}'; choose from {', '.join(METHODS)}")
         method = importlib.import_module(f"onsetnet.training.{name}")
         settings = _fitted(parse_settings(method.SETTINGS, section), data, max_steps)
+        named: dict[str, list[dict[str, Any]]] = {
+            PRETRAINING: _listed(settings.pretraining),
+            MAIN: [{}],
+            FINISHING: _listed(settings.finishing),
+        }
         phases = {
-            phase: _phase(settings, phase)
-            for phase in (PRETRAINING, MAIN, FINISHING)
-            if phase == MAIN or getattr(settings, phase) is not None
+            f"{phase}-{number}" if number > 1 else phase: _phase(settings, phase, own)
+            for phase, runs in named.items()
+            for number, own in enumerate(runs, 1)
         }
         model = OnsetModel(recipe)
     except UsageError as error:
@@ -115,28 +120,30 @@ def _fitted(settings: TrainingSettings, data: Path, max_steps: int | None) -> Tr
         )
     elif missing:
         log.info("%s lacks the recipe's sets %s, so it is one set, in one run", data, missing)
-    changes: dict[str, Any] = {"data": sets or None}
-    for phase in (PRETRAINING, FINISHING):
-        keys = getattr(settings, phase)
-        if keys is None:
-            continue
-        keys = dict(keys)
+
+    def fitted(phase: dict[str, Any]) -> dict[str, Any] | None:
+        keys = dict(phase)
         if max_steps and isinstance(keys.get("max_steps"), int):
             keys["max_steps"] = min(keys["max_steps"], max_steps)
-        wanted = not (missing and not sets) and not (phase == PRETRAINING and settings.init)
         if isinstance(keys.get("data"), dict):
-            keys["data"] = {
-                k: own for k, own in keys["data"].items() if k in sets or k not in named
-            }
-            wanted = wanted and bool(sets and keys["data"])
-        changes[phase] = keys if wanted else None
+            keys["data"] = {k: v for k, v in keys["data"].items() if k in sets or k not in named}
+            return keys if sets and keys["data"] else None
+        return None if missing and not sets else keys
+
+    first = None if settings.init or settings.pretraining is None else fitted(settings.pretraining)
+    last = [keys for keys in map(fitted, _listed(settings.finishing)) if keys is not None]
+    finishing = last[0] if len(last) == 1 else last or None
+    changes = {"data": sets or None, PRETRAINING: first, FINISHING: finishing}
     return settings.model_copy(update=changes)
 
 
-def _phase(settings: TrainingSettings, name: str) -> TrainingSettings:
+def _listed(runs: dict[str, Any] | list[dict[str, Any]] | None) -> list[dict[str, Any]]:
+    return [runs] if isinstance(runs, dict) else runs or []
+
+
+def _phase(settings: TrainingSettings, name: str, own: dict[str, Any]) -> TrainingSettings:
     """The main run's settings with a phase's own keys. Only the sets that it lists are used."""
     main = settings.model_dump(exclude={PRETRAINING, FINISHING})
-    own = {} if name == MAIN else getattr(settings, name)
     if fixed := {"method", "init", PRETRAINING, FINISHING} & set(own):
         raise UsageError(f"training.{name} cannot set '{min(fixed)}'")
     content = _overlaid(main, own)

@@ -68,7 +68,7 @@ def follow(
         if name == PRETRAINING and several and built_upon(folder, output / MAIN):
             start = str(folder / MODEL_FILE)
             continue
-        if name == FINISHING and start:
+        if name.startswith(FINISHING) and start:
             # If the main run is taken further, its finishing has to be done anew.
             folder = folder.with_name(f"{name}-{fingerprint(Path(start))[:6]}")
         run = _prepare(

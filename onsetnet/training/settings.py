@@ -89,6 +89,7 @@ class TrainingSettings(Section):
     Attributes:
         data: Folders under the one that training is given. Folds divide the first.
         pretraining, finishing: The keys that differ in a run before, and after, the main one.
+            There may be a list of finishing runs.
         learn_validation: Train on the validation files too. Nothing is then left to choose by,
             so the last step is kept, with the threshold of the starting model.
         trained_on: Written by training.
@@ -107,7 +108,7 @@ class TrainingSettings(Section):
     trainer: TrainerSettings = TrainerSettings()
     data: Annotated[dict[str, DataSet], Field(min_length=1)] | None = None
     pretraining: dict[str, Any] | None = None
-    finishing: dict[str, Any] | None = None
+    finishing: dict[str, Any] | list[dict[str, Any]] | None = None
     learn_validation: bool = False
     trained_on: list[Heard] = []
 

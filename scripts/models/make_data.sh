@@ -15,6 +15,7 @@ cp /usr/share/sonic-pi/samples/{drum_{bass,cow,cymbal,heavy,snare,splash,tom},sn
 cp /usr/share/sonic-pi/samples/tabla_{ghe[1-4],ke,na,tas,te[12],tun}* "$drums/tabla"
 
 onsetnet synth -o "$output/generated" --lines 900 --backgrounds 300 --endings 300 --tones 700
+python "$(dirname "$0")/code_as_mp3.py" "$output"/generated/tone-0-00[0-2]*.flac -o "$output/mp3"
 onsetnet synth -o "$output/buzzes" --lines 0 --buzzes 400
 onsetnet synth -o "$output/sampled" --lines 0 --sampled 3000 --notes "$sources/notes" --notes "$drums"
 onsetnet synth -o "$output/rendered" --lines 0 --rendered 1500 --solos 700 --ensembles 800 \

@@ -78,6 +78,14 @@ def test_phases_run_in_turn_and_the_model_records_them(cli, arguments, tmp_path)
     assert cli(*arguments, "-o", run, "--max-steps", 10).err.count("already trained") == 3
 
 
+def test_finishing_may_be_several_runs(arguments, tmp_path):
+    runs = "training.finishing=[{max_steps: 9}, {max_steps: 3, data: {made: {}}}]"
+    phases = make_plan(tmp_path / "sets.yaml", tmp_path / "data", [runs], max_steps=5).phases
+    steps = {name: settings.max_steps for name, settings in phases.items()}
+    assert steps == {"pretraining": 5, "main": 5, "finishing": 5, "finishing-2": 3}
+    assert list(phases["finishing-2"].data) == ["made"]
+
+
 def test_a_plain_folder_gets_the_main_run_alone(cli, arguments, tmp_path):
     outcome = cli(*arguments[:-1], tmp_path / "data/band", "-o", tmp_path / "run", "--max-steps", 2)
     assert outcome.status == 0 and "lacks the recipe's sets band, made" in outcome.err
