@@ -3,6 +3,7 @@
 import importlib.util
 import logging
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ import torch.nn.functional as F
 from onsetnet import Detector
 from onsetnet.decoders.rhythm import hmm
 from onsetnet.inference import batching, convolutions
+from onsetnet.inference.devices import release_cached_memory
 from onsetnet.inference.tempo import TempoFinder
 from onsetnet.tempo import METHODS
 from tests.audio_files import visible_files, write_collection
@@ -119,6 +121,16 @@ def test_one_chunk_is_tried_again_without_the_cached_memory(monkeypatch):
     monkeypatch.setattr(batching, "release_cached_memory", released.append)
     detector = failing_detector("cuFFT error: CUFFT_ALLOC_FAILED", lambda _: not released)
     np.testing.assert_allclose(detector(MUSIC, sample_rate=RATE), TIMES, atol=0.025)
+
+
+@pytest.mark.parametrize(("name", "index"), [("cuda", 1), ("cuda:0", 0)])
+def test_cached_memory_is_released_on_a_gpu_with_or_without_a_number(name, index, monkeypatch):
+    caches = [mock.Mock(), mock.Mock()]
+    monkeypatch.setitem(vars(torch.backends.cuda.cufft_plan_cache), "caches", caches)
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 2)
+    monkeypatch.setattr(torch.cuda, "current_device", lambda: 1)
+    release_cached_memory(torch.device(name))
+    assert caches[index].clear.called and not caches[1 - index].clear.called
 
 
 @pytest.mark.skipif(not importlib.util.find_spec("triton"), reason="no Triton")

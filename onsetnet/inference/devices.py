@@ -63,7 +63,8 @@ def is_out_of_memory(error: BaseException) -> bool:
 def release_cached_memory(device: torch.device) -> None:
     """cuFFT, cuBLAS and cuDNN allocate for themselves, and cannot use what torch holds spare."""
     if device.type == "cuda":
-        torch.backends.cuda.cufft_plan_cache[device].clear()
+        index = torch.cuda.current_device() if device.index is None else device.index
+        torch.backends.cuda.cufft_plan_cache[index].clear()
         torch.cuda.empty_cache()
     elif device.type == "mps":
         torch.mps.empty_cache()
