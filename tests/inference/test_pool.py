@@ -97,6 +97,30 @@ def test_a_full_ring_holds_its_writer_until_it_is_released():
     np.testing.assert_array_equal(reader.take(10, 4), blocks[2])
 
 
+FEW_OPEN_FILES = """
+import resource, sys
+from pathlib import Path
+from onsetnet import Controls
+from onsetnet.inference.collection.feed import Feed, Read
+from onsetnet.inference.reading import Reader
+from onsetnet.io.outputs import Job
+
+resource.setrlimit(resource.RLIMIT_NOFILE, (32, resource.getrlimit(resource.RLIMIT_NOFILE)[1]))
+grid = dict(sample_rate=8000, hop=80, frames=100, context=0, alignment=1, first_frame=0)
+feed = Feed(Reader(**grid, controls=Controls(), stop_sample=None), 16, 0, 60)
+for slot in feed.slots:
+    slot.start()
+messages = feed.run([Job(Path(sys.argv[1]), "a")])
+print(*(message.recording.samples for message in messages if isinstance(message, Read)))
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="no limit on open files")
+def test_many_decoding_processes_are_not_stopped_by_the_usual_limit_on_open_files(tmp_path):
+    path = write_plucks(tmp_path / "a.wav", [0.2], 1)
+    assert subprocess.check_output([sys.executable, "-c", FEW_OPEN_FILES, path]) == b"8000\n"
+
+
 def test_the_supervisor_needs_no_torch():
     code = "import sys, onsetnet.inference.collection.run; sys.exit('torch' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

@@ -73,9 +73,9 @@ class Feed:
 
     def __init__(self, reader: Reader, processes: int, batch_samples: int, timeout: float) -> None:
         self.timeout = timeout
+        context = process_context(__name__, "av")
         size = min(_BATCHES * batch_samples, _MOST_SAMPLES) // processes
         self.rings = [Ring(max(size, 4 * reader.longest_chunk)) for _ in range(processes)]
-        context = process_context(__name__, "av")
         self.slots = [
             Slot(context, _decoder, reader, ring, number, limits=_LIMITS, ahead=True)
             for number, ring in enumerate(self.rings)

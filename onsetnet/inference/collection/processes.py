@@ -13,6 +13,8 @@ from typing import Any
 from onsetnet.core.plugins import PLUGINS_VARIABLE
 from onsetnet.errors import OnsetnetError, first_line
 
+_OPEN_FILES = 8192
+
 
 class ChildFailed(OnsetnetError):
     """A process has died, or raised an error that was not foreseen."""
@@ -20,6 +22,7 @@ class ChildFailed(OnsetnetError):
 
 def process_context(*preloaded: str) -> Any:
     """A fork server imports modules once for all children, and has no threads or GPU to inherit."""
+    _allow_more_open_files()
     if "forkserver" not in multiprocessing.get_all_start_methods():
         return multiprocessing.get_context("spawn")
     context = multiprocessing.get_context("forkserver")
@@ -27,6 +30,19 @@ def process_context(*preloaded: str) -> Any:
     command = [name for name in ["onsetnet.cli.main"] if name in sys.modules]
     context.set_forkserver_preload([*command, *preloaded])
     return context
+
+
+def _allow_more_open_files() -> None:
+    """A decoding process costs its parent five, and the usual limit of 1,024 is only a default."""
+    if sys.platform == "win32":
+        return
+    import resource
+
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = _OPEN_FILES if hard == resource.RLIM_INFINITY else min(_OPEN_FILES, hard)
+    if 0 <= soft < wanted:
+        with contextlib.suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
 
 
 class Child:
