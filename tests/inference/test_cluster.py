@@ -88,3 +88,13 @@ def test_a_missing_extra_gives_the_install_command(cli, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "ray", None)
     outcome = cli("detect", tmp_path, "--ray")
     assert outcome.status == 2 and "pip install '.[ray]'" in outcome.err
+
+
+def test_a_cluster_of_another_version_is_named_without_a_traceback(cli, tmp_path, monkeypatch):
+    def refuse(*arguments, **settings):
+        raise RuntimeError("Version mismatch: The cluster was started with:\n    Ray: 2.50.0\n")
+
+    monkeypatch.setenv("RAY_USAGE_STATS_ENABLED", "0")
+    monkeypatch.setattr("ray.init", refuse)
+    outcome = cli("detect", tmp_path, "--ray", "auto", "--model", "hfc")
+    assert outcome.status == 2 and "started with: Ray: 2.50.0" in outcome.err

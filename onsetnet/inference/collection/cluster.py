@@ -189,4 +189,8 @@ def _connect(address: str) -> Any:
             ray.init(LOCAL, include_dashboard=False, **quiet)
     except (ConnectionError, ValueError) as error:
         raise UsageError(f"cannot reach Ray at '{address}': {first_line(error)}") from error
+    except RuntimeError as error:
+        # Where the versions of Ray or Python differ, the later lines name them.
+        cause = " ".join(str(error).split())
+        raise UsageError(f"cannot use Ray at '{address}': {cause:.400}") from error
     return ray
