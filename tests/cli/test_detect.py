@@ -194,6 +194,19 @@ def test_settings_added_since_do_not_outdate_a_ledger_of_version_1(tmp_path, mon
     assert task.Task(**same, options=task.FormatOptions(loudness=True)).fingerprint() != stored
 
 
+def test_resume_redoes_the_compressed_files_of_the_first_release(detect, songs, tmp_path):
+    for name in ("a.ogg", "b.flac"):
+        write_plucks(songs / name, [0.5], 1.5)
+    detect()
+    ledger = Ledger(tmp_path / "out/.onsetnet/ledger.sqlite")
+    for name in ("a", "b"):
+        ledger.record(name, songs / name, task=task.Task().fingerprint())
+    ledger.close()
+    for stale in (["a"], []):
+        detect("--resume")
+        assert redone(tmp_path / "out") == stale
+
+
 def test_standard_input_gives_what_the_file_does(cli, tmp_path, monkeypatch):
     path = write_plucks(tmp_path / "a.flac", [0.25, 0.75], 1.3)
     expected = cli("detect", path).out

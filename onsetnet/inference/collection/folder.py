@@ -29,6 +29,9 @@ from onsetnet.io.outputs import Job
 STATE_FOLDER = ".onsetnet"
 # Faults of one result's name. Any other would meet every file, and stops the run.
 _NAME_FAULTS = (errno.ENAMETOOLONG, errno.EISDIR, errno.ENOTDIR, errno.EEXIST, errno.EILSEQ)
+# Raise it when a compressed file or a video comes to decode to other times.
+_DECODING_VERSION = 2
+_ONE_TIMELINE = (".wav", ".wave", ".rf64", ".w64", ".aif", ".aiff", ".flac", ACTIVATION_SUFFIX)
 
 
 class OutputFolder:
@@ -59,7 +62,7 @@ class OutputFolder:
     def reuse(self, job: Job) -> bool:
         """Keep the job's result if it is whole, and from the same audio, model and settings."""
         for row in itertools.chain([self.ledger.find(job.name)], self.others.find(job.name)):
-            if row is None or row["status"] == "failed" or row["task"] != self.fingerprint:
+            if row is None or row["status"] == "failed" or row["task"] != self._made_by(job):
                 continue
             stamp = file_stamp(job.path)
             if not stamp or (stamp != row["stamp"] and file_checksum(job.path) != row["checksum"]):
@@ -89,7 +92,7 @@ class OutputFolder:
             error=error and os.fsencode(error),
             duration=outcome.duration,
             onsets=outcome.onsets,
-            task=self.fingerprint,
+            task=self._made_by(job),
             stamp=outcome.stamp,
             checksum=outcome.checksum,
             content=outcome.content if self.table else None,
@@ -114,6 +117,12 @@ class OutputFolder:
         with contextlib.closing(self.ledger):
             tables.write_json_lines(self.report, self._report_rows(), self.staging)
         shutil.rmtree(self.staging, ignore_errors=True)
+
+    def _made_by(self, job: Job) -> str:
+        """All that decides the job's result, apart from its audio."""
+        if job.path.suffix.lower() in _ONE_TIMELINE:
+            return self.fingerprint
+        return f"{self.fingerprint} {_DECODING_VERSION}"
 
     def _files(self, job: Job) -> dict[str, Path]:
         """The job's files, by the ledger column that holds each one's checksum."""
