@@ -1,7 +1,6 @@
 """Features on disk, memory-mapped, so that a data set need not fit in memory."""
 
 import functools
-import hashlib
 import json
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,12 +12,13 @@ from numpy.typing import NDArray
 
 from onsetnet.core.frames import frame_count
 from onsetnet.core.stages import build_stage, complete_stage
-from onsetnet.errors import InputError, first_line
+from onsetnet.errors import InputError
 from onsetnet.inference.chunks import cut_chunks
 from onsetnet.io.atomic import replacing
 from onsetnet.io.audio import mono_blocks, read_mono
 from onsetnet.io.datasets import LabelledFile
 from onsetnet.io.labels import LabelOptions, check_inside, read_labels
+from onsetnet.training.digests import file_digest
 from onsetnet.training.variants import Variant
 
 # Part of every key. Raise it when the same settings come to mean other features.
@@ -95,13 +95,7 @@ class FeatureCache:
         return Example(file.name, path, shape, samples, onsets, second)
 
     def _key(self, audio: Path, variant: Variant | None) -> str:
-        try:
-            with audio.open("rb") as file:
-                digest = hashlib.file_digest(file, "sha1")
-        except OSError as error:
-            raise InputError(f"{audio}: {first_line(error)}") from error
-        digest.update(json.dumps([CACHE_VERSION, self.spec, repr(variant)]).encode())
-        return digest.hexdigest()
+        return file_digest(audio, json.dumps([CACHE_VERSION, self.spec, repr(variant)]).encode())
 
     @torch.inference_mode()
     def _write(self, audio: Path, variant: Variant | None, path: Path) -> None:

@@ -1,6 +1,5 @@
 """The files of a run: one labelled folder or several named sets, divided for validation."""
 
-import hashlib
 import logging
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -8,9 +7,10 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import NamedTuple
 
-from onsetnet.errors import InputError, first_line
+from onsetnet.errors import InputError
 from onsetnet.io.datasets import LabelledFile, read_labelled_folder
 from onsetnet.io.labels import LabelOptions, read_labels
+from onsetnet.training.digests import file_digest
 from onsetnet.training.settings import DataSet, Heard, Split, TrainingSettings
 from onsetnet.training.split import split_files
 
@@ -113,11 +113,7 @@ def _matches(name: str, patterns: Iterable[str]) -> bool:
 
 def fingerprint(audio: Path) -> str:
     """What a model file keeps of a recording that it learnt from."""
-    try:
-        with audio.open("rb") as file:
-            return hashlib.file_digest(file, "sha1").hexdigest()[:12]
-    except OSError as error:
-        raise InputError(f"{audio}: {first_line(error)}") from error
+    return file_digest(audio)[:12]
 
 
 def heard(name: str, files: Sequence[LabelledFile], synthetic: bool) -> Heard:
