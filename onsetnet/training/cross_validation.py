@@ -22,10 +22,10 @@ from onsetnet.inference.devices import choose_devices
 from onsetnet.io.atomic import write_atomically
 from onsetnet.io.datasets import LabelledFile, read_folds
 from onsetnet.io.labels import read_labels
-from onsetnet.training.data import fingerprint, labelled_files
+from onsetnet.training.data import labelled_files
 from onsetnet.training.plan import PRETRAINING, Plan, device_overrides, make_plan, path_override
 from onsetnet.training.run import MODEL_FILE, log
-from onsetnet.training.schedule import built_upon, follow, record_of, sources_of
+from onsetnet.training.schedule import built_upon, follow, heard_before, sources_of
 from onsetnet.training.settings import Split
 from onsetnet.training.split import files_in_fold
 
@@ -33,8 +33,6 @@ REPORT_VERSION = 1
 REPORT_FILE = "report.json"
 _DEFAULT_FOLDS = 5
 _RESAMPLINGS = 2000
-# Stands for the fold's number in the path of a starting model or a teacher.
-_FOLD = "{fold}"
 
 _device = torch.device("cpu")
 
@@ -83,14 +81,14 @@ def cross_validate(
         number = split.test_fold or 0
         tested = files_in_fold(files, folded, number, split.fold_count)
         changes = [*overrides, f"training.split={split.model_dump_json()}"]
-        changes += _models_of_fold(plan, number)
         job = _Fold(config, data, changes, max_steps, output / f"fold-{number}", cache, tested)
-        _check_unheard(job)
+        if leak := heard_before(job.plan(_device), tested):
+            raise UsageError(leak)
         jobs.append(job)
     if untested := len(set(files) - {file for job in jobs for file in job.tested}):
         log.warning("%d files are in no fold; they are trained on and never tested", untested)
 
-    if start := _pretrain(jobs[0], output / PRETRAINING, devices[0], folded):
+    if start := _pretrain(jobs, output / PRETRAINING, devices[0], folded):
         for job in jobs:
             job.overrides.append(path_override("init", start.resolve()))
     results = _run_all(jobs, devices, workers)
@@ -127,35 +125,14 @@ def _splits(folder: Path, asked: int | None, share: float) -> list[Split]:
     ]
 
 
-def _models_of_fold(plan: Plan, number: int) -> list[str]:
-    paths = {key: getattr(plan.settings, key, None) or "" for key in ("init", "teacher")}
-    return [
-        path_override(key, path.replace(_FOLD, str(number)))
-        for key, path in paths.items()
-        if _FOLD in path
-    ]
-
-
-def _check_unheard(job: _Fold) -> None:
-    phases = job.plan(_device).phases.values()
-    for model in sorted({name for settings in phases for name in sources_of(settings)}):
-        records = record_of(model)
-        if not records:
-            log.warning("%s does not say what it was trained on; it may know the test files", model)
-        known = {name for record in records for name in record.recordings.split()}
-        for file in job.tested if known else ():
-            if fingerprint(file.audio) in known:
-                raise UsageError(
-                    f"{model} has learnt from {file.audio}, so it cannot be tested on it; "
-                    f"for a model of each fold, write {_FOLD} in its path"
-                )
-
-
-def _pretrain(job: _Fold, output: Path, device: torch.device, folded: Path) -> Path | None:
-    """Once for all folds, if it does not hear the set that they divide."""
+def _pretrain(jobs: list[_Fold], output: Path, device: torch.device, folded: Path) -> Path | None:
+    """Once for all folds, if it hears neither the set that they divide nor one fold's teacher."""
+    job = jobs[0]
     plan = job.plan(device)
     settings = plan.phases.get(PRETRAINING)
     if not settings or not settings.data or folded in [job.data / name for name in settings.data]:
+        return None
+    if sources_of(settings) != sources_of(jobs[1].plan(device).phases[PRETRAINING]):
         return None
     if built_upon(output, job.output):
         return output / MODEL_FILE

@@ -22,6 +22,8 @@ from onsetnet.training.settings import TrainingSettings, parse_settings
 # Each is a module of this package with SETTINGS, its TrainingSettings class, and fit(run).
 METHODS = ("crops", "patterns", "ensemble")
 PRETRAINING, MAIN, FINISHING = "pretraining", "main", "finishing"
+# Stands for the test fold's number in the path of a starting model or a teacher.
+FOLD = "{fold}"
 
 
 @dataclass(frozen=True)
@@ -60,13 +62,17 @@ def make_plan(
             raise UsageError(f"unknown training method '{name}'; choose from {', '.join(METHODS)}")
         method = importlib.import_module(f"onsetnet.training.{name}")
         settings = _fitted(parse_settings(method.SETTINGS, section), data, max_steps)
+        fold = settings.split.test_fold
+        settings = _for_fold(settings, fold)
         named: dict[str, list[dict[str, Any]]] = {
             PRETRAINING: _listed(settings.pretraining),
             MAIN: [{}],
             FINISHING: _listed(settings.finishing),
         }
         phases = {
-            f"{phase}-{number}" if number > 1 else phase: _phase(settings, phase, own)
+            f"{phase}-{number}" if number > 1 else phase: _for_fold(
+                _phase(settings, phase, own), fold
+            )
             for phase, runs in named.items()
             for number, own in enumerate(runs, 1)
         }
@@ -83,6 +89,15 @@ def _is_fold_model(recipe: Recipe) -> bool:
     section = recipe.training or {}
     split = section.get("split")
     return bool(section.get("trained_on") and isinstance(split, dict) and split.get("fold_count"))
+
+
+def _for_fold(settings: TrainingSettings, fold: int | None) -> TrainingSettings:
+    paths = {
+        key: path.replace(FOLD, str(fold))
+        for key in ("init", "teacher")
+        if fold is not None and (path := getattr(settings, key, None))
+    }
+    return settings.model_copy(update=paths)
 
 
 def path_override(key: str, path: str | Path) -> str:

@@ -11,15 +11,17 @@ import torch
 from onsetnet.errors import OutputError, UsageError, first_line
 from onsetnet.evaluation.tuning import tuned_option
 from onsetnet.io.atomic import write_atomically
+from onsetnet.io.datasets import LabelledFile
 from onsetnet.io.labels import LabelOptions
 from onsetnet.models.catalogue import find_model
 from onsetnet.models.files import load_model, read_model_file, save_model
 from onsetnet.models.pipeline import OnsetModel
 from onsetnet.models.recipe import recipe_yaml
 from onsetnet.training.data import divide, fingerprint, heard, labelled_files, merged
-from onsetnet.training.plan import FINISHING, MAIN, PRETRAINING, Plan, make_plan
+from onsetnet.training.plan import FINISHING, FOLD, MAIN, PRETRAINING, Plan, make_plan
 from onsetnet.training.run import MODEL_FILE, Run, log
 from onsetnet.training.settings import Heard, TrainingSettings, parse_settings
+from onsetnet.training.split import files_in_fold
 
 LOG_FILE = "train.log"
 _VALIDATION_FILE = "validation.txt"
@@ -49,6 +51,7 @@ def train(
     """
     data, output = Path(data), Path(output)
     plan = make_plan(config, data, overrides, max_steps)
+    _warn_if_fold_is_heard(plan, data, output)
     features = Path(cache) if cache else output / "cache"
     return follow(plan, data, output, features, Path(synthetic) if synthetic else None)
 
@@ -108,6 +111,35 @@ def record_of(model: str) -> list[Heard]:
 def sources_of(settings: TrainingSettings) -> list[str]:
     """The models that a run learns from."""
     return [name for name in (settings.init, getattr(settings, "teacher", None)) if name]
+
+
+def heard_before(plan: Plan, tested: list[LabelledFile]) -> str | None:
+    """The complaint, if a model that ``plan`` learns from has learnt from one of ``tested``."""
+    phases = plan.phases.values()
+    for model in sorted({name for settings in phases for name in sources_of(settings)}):
+        records = record_of(model)
+        if not records:
+            log.warning("%s does not say what it was trained on; it may know the test files", model)
+        known = {name for record in records for name in record.recordings.split()}
+        for file in tested if known else ():
+            if fingerprint(file.audio) in known:
+                return (
+                    f"{model} has learnt from {file.audio}, so it cannot be tested on it; "
+                    f"for a model of each fold, write {FOLD} in its path"
+                )
+    return None
+
+
+def _warn_if_fold_is_heard(plan: Plan, data: Path, output: Path) -> None:
+    """No refusal: this run gives no score on the fold, and the first release allowed it."""
+    split, folder = plan.settings.split, plan.folded(data)
+    if split.test_fold is None or not any(map(sources_of, plan.phases.values())):
+        return
+    files = labelled_files(folder, plan.settings.labels)
+    tested = files_in_fold(files, folder, split.test_fold, split.fold_count)
+    if leak := heard_before(plan, tested):
+        with _logging_to(output / LOG_FILE):
+            log.warning("fold %d is no fair test of this run: %s", split.test_fold, leak)
 
 
 def _prepare(

@@ -91,6 +91,35 @@ def test_pretraining_on_other_sets_is_shared(cli, arguments, tmp_path):
     assert [path.name for path in tmp_path.glob("folds/**/pretraining")] == ["pretraining"]
 
 
+def test_train_warns_of_a_model_that_knows_its_test_fold(cli, arguments, tmp_path):
+    publish(tmp_path / "data/real", ["01", "23", "45"])
+    train = ["train", *arguments[1:5], "--max-steps", 1, "--cache", tmp_path / "cache"]
+    assert cli(*train, "--fold", 0, "-o", tmp_path / "fold-0").status == 0
+    for key, fold, name, warned in [("init", 0, "{fold}", False), ("teacher", 1, "0", True)]:
+        source = f"training.{key}={tmp_path}/fold-{name}/model.safetensors"
+        outcome = cli(*train, "--fold", fold, "--set", source, "-o", tmp_path / key)
+        assert outcome.status == 0
+        for text in (outcome.err, (tmp_path / key / "train.log").read_text()):
+            assert ("no fair test" in text) == warned
+
+
+def test_one_folds_teacher_does_not_pretrain_the_others(cli, arguments, tmp_path):
+    arguments += ["--folds", 2, "--max-steps", 1, "--cache", tmp_path / "cache"]
+    cli(*arguments)
+    for name in "xy":
+        write_plucks(tmp_path / f"data/made/{name}.wav", [0.7], 1, labels=True)
+    sets = "  data: {real: {}, made: {synthetic: true}}\n  pretraining: {data: {made: {}}}\n"
+    (tmp_path / "tiny.yaml").write_text(RECIPE + sets)
+    teacher = f"training.teacher={tmp_path}/folds/fold-{{fold}}/model.safetensors"
+    outcome = cli(*arguments, "--data", tmp_path / "data", "-o", tmp_path / "new", "--set", teacher)
+    assert outcome.status == 0
+    teachers, students = (
+        known_files(tmp_path / name / "fold-1/model.safetensors", tmp_path / "data/real")
+        for name in ("folds", "new")
+    )
+    assert students == teachers and len(students) == 3
+
+
 def test_too_many_folds(cli, arguments):
     outcome = cli(*arguments, "--folds", 7)
     assert outcome.status == 1 and "too few for 7 folds" in outcome.err
