@@ -69,26 +69,24 @@ def synthesise(
     reuse_freed_memory()
     pieces = [_midi_files(path) for path in midi]
     players = [instrument for folder in notes for instrument in read_instruments(folder)]
-    for index in range(lines):
-        random = np.random.default_rng([seed, 0, index])
-        clip = as_recorded(generated_clip(CLIP_SECONDS, random), random)
-        yield _write(clip, output / f"line-{seed}-{index:05d}")
-    for index in range(backgrounds):
-        clip = background_clip(CLIP_SECONDS, np.random.default_rng([seed, 2, index]))
-        yield _write(clip, output / f"background-{seed}-{index:05d}")
-    for index in range(endings):
-        clip = ending_clip(CLIP_SECONDS, np.random.default_rng([seed, 5, index]))
-        yield _write(clip, output / f"ending-{seed}-{index:05d}")
-    for index in range(tones):
-        clip = tone_clip(CLIP_SECONDS, np.random.default_rng([seed, 6, index]))
-        yield _write(clip, output / f"tone-{seed}-{index:05d}")
-    for index in range(buzzes):
-        clip = buzz_clip(CLIP_SECONDS, np.random.default_rng([seed, 8, index]))
-        yield _write(clip, output / f"buzz-{seed}-{index:05d}")
-    for index in range(sampled):
-        random = np.random.default_rng([seed, 7, index])
-        clip = as_recorded(sampled_clip(players, CLIP_SECONDS, random), random, reverberant=0.3)
-        yield _write(clip, output / f"sampled-{seed}-{index:05d}")
+
+    def line(seconds: float, random: Generator) -> Clip:
+        return as_recorded(generated_clip(seconds, random), random)
+
+    def phrase(seconds: float, random: Generator) -> Clip:
+        return as_recorded(sampled_clip(players, seconds, random), random, reverberant=0.3)
+
+    for name, stream, count, make in (
+        ("line", 0, lines, line),
+        ("background", 2, backgrounds, background_clip),
+        ("ending", 5, endings, ending_clip),
+        ("tone", 6, tones, tone_clip),
+        ("buzz", 8, buzzes, buzz_clip),
+        ("sampled", 7, sampled, phrase),
+    ):
+        for index in range(count):
+            clip = make(CLIP_SECONDS, np.random.default_rng([seed, stream, index]))
+            yield _write(clip, output / f"{name}-{seed}-{index:05d}")
     kinds = [
         _Played("rendered", 1, rendered, _tune_or_excerpt(pieces)),
         _Played("solo", 3, solos, passages.solo, handled=True),
