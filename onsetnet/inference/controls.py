@@ -46,7 +46,7 @@ class Controls:
 
     @property
     def need_power(self) -> bool:
-        """Whether :meth:`apply` reads its ``power``."""
+        """Whether :meth:`apply` reads its ``power``. Kept for callers of the first release."""
         return self.backtrack or self.silence is not None
 
     def apply(
