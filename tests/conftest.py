@@ -1,9 +1,11 @@
+import shutil
 from dataclasses import dataclass
 
 import pytest
 import torch
 
 from onsetnet.cli.main import main
+from onsetnet.core import compiled
 
 # The suite runs in several processes, and its tensors are small.
 torch.set_num_threads(1)
@@ -31,3 +33,25 @@ def cli(capsys):
         return Outcome(stop.value.code, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def compiler():
+    if not shutil.which("cc"):
+        pytest.skip("no C compiler")
+
+
+@pytest.fixture
+def kernel_cache(tmp_path, monkeypatch):
+    """The fused kernels are compiled anew, into this folder."""
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    compiled.library.cache_clear()
+    yield tmp_path / "cache"
+    compiled.library.cache_clear()
+
+
+@pytest.fixture(params=["DEFAULT", "AVX2"])
+def narrower_vectors(request, compiler, kernel_cache, monkeypatch):
+    if request.param == "AVX2" and not torch.backends.cpu.get_cpu_capability().startswith("AVX"):
+        pytest.skip("this CPU has no AVX2")
+    monkeypatch.setattr(torch.backends.cpu, "get_cpu_capability", lambda: request.param)

@@ -1,25 +1,17 @@
 /* The band powers of mel.py in one pass that stays in the CPU's cache. fused.py calls it. */
 
-#include <math.h>
-#include <stdint.h>
-#include <stdlib.h>
-#include <string.h>
+#include "../core/vectors.h"
 
 /* PLACES(f) lists f(0) to f(LANES - 1). */
 #define FOUR(f, i) f(i), f(i + 1), f(i + 2), f(i + 3)
-#if defined(__AVX512F__)
-#define LANES 16
+#if LANES == 16
 #define PLACES(f) FOUR(f, 0), FOUR(f, 4), FOUR(f, 8), FOUR(f, 12)
-#elif defined(__AVX__)
-#define LANES 8
+#elif LANES == 8
 #define PLACES(f) FOUR(f, 0), FOUR(f, 4)
 #else
-#define LANES 4
 #define PLACES(f) FOUR(f, 0)
 #endif
 
-typedef float Vector __attribute__((vector_size(4 * LANES)));
-typedef int32_t Places __attribute__((vector_size(4 * LANES)));
 typedef struct { Vector re, im; } Complex;
 typedef struct { float re, im; } Twiddle;
 typedef struct { int64_t first, stop; } Range;
@@ -27,11 +19,10 @@ typedef struct { int64_t first, stop; } Range;
 #ifdef __clang__
 #define SHUFFLE(a, b, f) __builtin_shufflevector(a, b, PLACES(f))
 #else
-#define SHUFFLE(a, b, f) __builtin_shuffle(a, b, (Places){PLACES(f)})
+#define SHUFFLE(a, b, f) __builtin_shuffle(a, b, (Integers){PLACES(f)})
 #endif
 #define EVEN(i) (2 * (i))
 #define ODD(i) (2 * (i) + 1)
-#define UNROLLED _Pragma("GCC unroll 16")
 
 enum { TAPS = 49, BLOCK_FRAMES = 128, HALVED = 16 * LANES };
 
@@ -43,12 +34,6 @@ typedef struct {
     int64_t plane_count, size, span, halvings;
     float floor;
 } Mel;
-
-static inline Vector load(const float *source) {
-    Vector result;
-    memcpy(&result, source, sizeof result);
-    return result;
-}
 
 static inline void transpose(Vector *rows) {
     UNROLLED for (int width = 1; width < LANES; width *= 2) {
@@ -68,14 +53,13 @@ static void halve(float *signal, int64_t count, const float *taps) {
         float even[HALVED + 32], odd[HALVED + 32];
         for (int i = 0; i < HALVED + 32; i += LANES) {
             Vector a = load(signal + 2 * (start + i)), b = load(signal + 2 * (start + i) + LANES);
-            Vector evens = SHUFFLE(a, b, EVEN), odds = SHUFFLE(a, b, ODD);
-            memcpy(even + i, &evens, sizeof evens), memcpy(odd + i, &odds, sizeof odds);
+            store(even + i, SHUFFLE(a, b, EVEN)), store(odd + i, SHUFFLE(a, b, ODD));
         }
         for (int i = 0; i < HALVED; i += LANES) {
             Vector sum = taps[TAPS / 2] * load(even + i + TAPS / 4);
             UNROLLED for (int k = 0; k < TAPS / 4; k++)
                 sum += taps[2 * k + 1] * (load(odd + i + k) + load(odd + i + TAPS / 2 - 1 - k));
-            memcpy(signal + start + i, &sum, sizeof sum);
+            store(signal + start + i, sum);
         }
     }
 }

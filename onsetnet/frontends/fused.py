@@ -1,35 +1,16 @@
-"""A fused CPU kernel for the mel front-end, several times as fast as its torch operations.
+"""A fused CPU kernel for the mel front-end, several times as fast as its torch operations."""
 
-Those remain the definition: they serve gradients, other devices, exports and machines with no C
-compiler, and tests hold the kernel to them. It is in C because importing numba would cost
-each process more time than it saves on a quarter of an hour of audio.
-"""
-
-import contextlib
 import ctypes
-import functools
-import hashlib
-import logging
-import os
-import platform
-import shlex
-import subprocess
-import tempfile
 from pathlib import Path
 from typing import Any
 
 import torch
 from torch import Tensor
 
+from onsetnet.core.compiled import is_plain_inference, library
 from onsetnet.core.frames import frame_count
-from onsetnet.errors import OutputError, first_line
-from onsetnet.io.atomic import replacing
-
-log = logging.getLogger(__name__)
 
 _SOURCE = Path(__file__).with_suffix(".c")
-# Not -march=native: machines that share a home folder share the compiled file.
-_VECTOR_FLAGS = {"AVX512": ["-mavx512f", "-mfma"], "AVX2": ["-mavx2", "-mfma"]}
 
 
 class _Plane(ctypes.Structure):
@@ -49,52 +30,18 @@ class _Mel(ctypes.Structure):
     )
 
 
-@functools.cache
-def library() -> ctypes.CDLL | None:
-    """The kernel, compiled into the user's cache folder on first use; ``None`` if that fails."""
-    if os.environ.get("ONSETNET_FUSED") == "0":
-        return None
-    try:
-        try:
-            return _load(
-                Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "onsetnet"
-            )
-        except (OutputError, RuntimeError):  # The home folder is read-only, or there is none.
-            with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-                return _load(Path(folder))
-    except (OSError, OutputError, ValueError, subprocess.SubprocessError) as error:
-        log.debug("the mel front-end runs without its fused kernel: %s", first_line(error))
-        return None
-
-
-def _load(folder: Path) -> ctypes.CDLL:
-    vectors = _VECTOR_FLAGS.get(torch.backends.cpu.get_cpu_capability(), [])
-    flags = ["-O2", "-shared", "-fPIC", *vectors]
-    key = repr([_SOURCE.read_bytes(), flags, platform.machine(), platform.libc_ver()])
-    path = folder.absolute() / f"mel-{hashlib.sha256(key.encode()).hexdigest()[:16]}.so"
-    with contextlib.suppress(OSError):  # It is not there yet, or is damaged.
-        return ctypes.CDLL(str(path))
-    with replacing(path) as partial:
-        command = [*shlex.split(os.environ.get("CC") or "cc"), *flags, str(_SOURCE), "-lm"]
-        subprocess.run([*command, "-o", str(partial)], check=True, capture_output=True, input=b"")
-    return ctypes.CDLL(str(path))
-
-
 def can_run(mel: Any, waveforms: Tensor, lengths: Tensor) -> bool:
     """Whether the kernel fits this ``MultiResolutionMel``, and nothing records its operations."""
-    if torch.compiler.is_compiling() or torch.jit.is_tracing():
-        return False
     window = mel.resolutions[0].weights
     return (
-        torch.is_inference_mode_enabled()
-        and all(type(x) is Tensor and x.is_cpu for x in (waveforms, lengths, window))
+        is_plain_inference(waveforms, lengths, window)
         and waveforms.dtype == window.dtype == torch.float32
         and waveforms.dim() == 2
         and waveforms.numel() > 0
         and lengths.shape == waveforms.shape[:1]
         and len(window) >= 16
         and len(window).bit_count() == 1
-        and library() is not None
+        and library(_SOURCE) is not None
     )
 
 
@@ -115,7 +62,7 @@ def mel_powers(mel: Any, waveforms: Tensor, lengths: Tensor) -> Tensor:
     sizes = (mel.planes, len(window), mel.span, mel.halvings)
     plan = _Mel(window.data_ptr(), taps.data_ptr(), planes, *sizes, mel.power_floor)
     result = waveforms.new_empty(batch, frame_count(samples, mel.hop), mel.planes, mel.bins)
-    kernel: Any = library()
+    kernel: Any = library(_SOURCE)
     if kernel.mel_powers(
         ctypes.byref(plan),
         *(ctypes.c_void_p(x.data_ptr()) for x in (waveforms, lengths)),

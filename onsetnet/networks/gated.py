@@ -12,6 +12,7 @@ from onsetnet.core.activation import Activation
 from onsetnet.core.frames import is_exporting, moving_max, valid_mask
 from onsetnet.errors import UsageError
 from onsetnet.frontends.base import Frontend
+from onsetnet.networks import fused
 from onsetnet.networks.bands import shifted_bands
 from onsetnet.networks.level import LocalLevel
 
@@ -39,9 +40,12 @@ class _Patches(nn.Module):
         basis = 8 * (torch.eye(frames) - 1 / frames) + 1 / frames
         self.register_buffer("basis", basis, persistent=False)
 
-    def forward(self, x: Tensor) -> Tensor:
+    def kernel_and_bias(self) -> tuple[Tensor, Tensor]:
         kernel = self.weight @ self.basis
-        bias = self.bias - 0.5 * kernel.sum([1, 2, 3])  # As if the input were centred.
+        return kernel, self.bias - 0.5 * kernel.sum([1, 2, 3])  # As if the input were centred.
+
+    def forward(self, x: Tensor) -> Tensor:
+        kernel, bias = self.kernel_and_bias()
         # With planes last in memory the CPU is twice as fast, and so is the layer that follows.
         x = x.permute(0, 2, 3, 1).contiguous().permute(0, 3, 1, 2)
         x = F.conv2d(x, kernel.transpose(2, 3), bias, (1, self.stride), self.padding)
@@ -172,7 +176,7 @@ class GatedNet(Activation):
         super().__init__(context=level.context + radius + overlap + sum(dilations))
 
         self.blocked, self.block_frames, self.overlap = True, _BLOCK_FRAMES, overlap
-        self.band_shifts = list(band_shifts)
+        self.bands, self.band_shifts = frontend.bins, list(band_shifts)
         self.level = level
         self.contrasts = nn.ModuleList(contrasts)
         self.patches = _Patches(frontend.planes + len(contrasts), patch_channels, patch_frames)
@@ -194,6 +198,9 @@ class GatedNet(Activation):
     def logits(self, features: Tensor, frames: Tensor) -> Tensor:
         """The ``[batch, time]`` log-odds of one pass, which is what training fits."""
         x = self.level(features, frames)
+        if not torch.jit.is_scripting():  # noqa: SIM102 (TorchScript skips only a plain test)
+            if fused.can_run(self, x, frames):
+                return fused.gated_logits(self, x, frames)
         # Each layer zeroes the padding, so a file ends alike in any batch.
         inside = valid_mask(frames, x.shape[2])[:, :, None, None].to(self.head.weight.dtype)
         if self.blocked and x.is_cpu and not self.training:

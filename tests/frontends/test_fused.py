@@ -1,7 +1,5 @@
 """The C kernel against the torch operations that define the mel front-end."""
 
-import shutil
-
 import pytest
 import torch
 
@@ -9,17 +7,8 @@ from onsetnet.frontends import fused
 from onsetnet.frontends.mel import MultiResolutionMel
 from tests.signals import noise
 
-needs_compiler = pytest.mark.skipif(not shutil.which("cc"), reason="no C compiler")
 WAVEFORMS = torch.from_numpy(noise(6.0))[: 4 * 30011].view(4, -1)
 LENGTHS = torch.tensor([30011, 28161, 1, 0])
-
-
-@pytest.fixture
-def cache(tmp_path, monkeypatch):
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
-    fused.library.cache_clear()
-    yield tmp_path / "cache"
-    fused.library.cache_clear()
 
 
 def assert_both_paths_agree(mel, waveforms=WAVEFORMS, lengths=LENGTHS, *, fuses=True):
@@ -34,7 +23,7 @@ def assert_both_paths_agree(mel, waveforms=WAVEFORMS, lengths=LENGTHS, *, fuses=
     assert ((found - expected).abs() <= allowed).all()
 
 
-@needs_compiler
+@pytest.mark.usefixtures("compiler")
 @pytest.mark.parametrize(
     "options",
     [
@@ -51,28 +40,23 @@ def test_the_kernel_equals_the_torch_operations(options):
     assert_both_paths_agree(mel, WAVEFORMS[:2, :9:2], torch.tensor([5, 2]))
 
 
-@needs_compiler
-@pytest.mark.parametrize("capability", ["DEFAULT", "AVX2"])
-def test_narrower_vectors(capability, cache, monkeypatch):
-    if capability == "AVX2" and not torch.backends.cpu.get_cpu_capability().startswith("AVX"):
-        pytest.skip("this CPU has no AVX2")
-    monkeypatch.setattr(torch.backends.cpu, "get_cpu_capability", lambda: capability)
+def test_narrower_vectors(narrower_vectors, kernel_cache):
     assert_both_paths_agree(MultiResolutionMel())
-    assert len(list(cache.glob("onsetnet/*"))) == 1
+    assert len(list(kernel_cache.glob("onsetnet/*"))) == 1
 
 
 @pytest.mark.parametrize(
     "variable", [("CC", "no-such-compiler"), ("CC", "false"), ("ONSETNET_FUSED", "0")]
 )
-def test_torch_serves_without_a_compiler(variable, cache, monkeypatch):
+def test_torch_serves_without_a_compiler(variable, kernel_cache, monkeypatch):
     monkeypatch.setenv(*variable)
     assert_both_paths_agree(MultiResolutionMel(), fuses=False)
-    assert not list(cache.glob("onsetnet/*"))
+    assert not list(kernel_cache.glob("onsetnet/*"))
 
 
-@needs_compiler
-def test_a_cache_that_cannot_be_written_is_done_without(cache):
-    cache.write_text("not a folder")
+@pytest.mark.usefixtures("compiler")
+def test_a_cache_that_cannot_be_written_is_done_without(kernel_cache):
+    kernel_cache.write_text("not a folder")
     assert_both_paths_agree(MultiResolutionMel())
 
 
