@@ -24,7 +24,7 @@ class Teacher:
         self.frontend = model.recipe.frontend
         self.network: Any = model.activation
 
-    @torch.no_grad()
+    @torch.inference_mode()
     def __call__(self, features: Tensor, frames: Tensor) -> Tensor:
         """``[batch, time]`` probabilities, from one pass of the network or of each member."""
         logits: Tensor = self.network.to(features.device).logits(features, frames)

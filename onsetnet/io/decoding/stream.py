@@ -68,8 +68,11 @@ def as_float(block: np.ndarray) -> Samples:
 
 def check_samples(name: str, block: Samples, start: float, rate: float) -> None:
     """Refuse ``[frames, channels]`` from ``start`` seconds on if a model could not take them."""
-    if not (block.max() < _MAX_AMPLITUDE and block.min() > -_MAX_AMPLITUDE):
-        seconds = start + (np.abs(block) < _MAX_AMPLITUDE).all(1).argmin() / rate
+    # Not max and min, whose wide vectors lower some CPUs' clock for the decoding that follows.
+    if np.einsum("ij,ij", block, block) < _MAX_AMPLITUDE**2:
+        return
+    if not (fit := (np.abs(block) < _MAX_AMPLITUDE).all(1)).all():
+        seconds = start + fit.argmin() / rate
         raise InputError(f"{name}: a sample at {seconds:.3f} s is NaN, infinite or huge")
 
 
