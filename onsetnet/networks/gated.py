@@ -111,13 +111,27 @@ class _Gate(nn.Module):
         sums = self._moving_sum(torch.cat([inside, traits], 3))
         mean = sums[..., 1:] / sums[..., :1].clamp(min=1.0)
         rows = traits.masked_fill(inside == 0, -1e4)[:, :, 0].transpose(1, 2)
-        peak = moving_max(rows.flatten(0, 1), self.radius, self.radius).view(rows.shape)
+        peak = self._moving_max(rows.flatten(0, 1)).view(rows.shape)
         summary = torch.cat([mean.to(x.dtype), peak.transpose(1, 2)[:, :, None] * inside], 3)
         return x * (2 * torch.sigmoid(self.gains(summary)))
 
-    def _moving_sum(self, x: Tensor) -> Tensor:
-        """By doubling: a running total would lose precision, and depend on where a chunk starts."""
+    def _moving_max(self, x: Tensor) -> Tensor:
+        """In training, by running maxima in blocks one window long, whose gradient is cheap."""
+        if not self.training:
+            return moving_max(x, self.radius, self.radius)
         time, width = x.shape[1], 2 * self.radius + 1
+        after = self.radius + (1 - time) % width
+        blocks = F.pad(x, (self.radius, after), value=float("-inf")).unflatten(1, [-1, width])
+        to_end = blocks.flip(2).cummax(2)[0].flip(2).flatten(1)
+        from_start = blocks.cummax(2)[0].flatten(1)
+        return torch.maximum(to_end[:, :time], from_start[:, width - 1 : width - 1 + time])
+
+    def _moving_sum(self, x: Tensor) -> Tensor:
+        """By doubling. A running total depends on where a chunk starts, and suits only crops."""
+        time, width = x.shape[1], 2 * self.radius + 1
+        if self.training:
+            totals = F.pad(x.float(), (0, 0, 0, 0, self.radius + 1, self.radius)).cumsum(1)
+            return totals[:, width:] - totals[:, :time]
         sums = F.pad(x.float(), (0, 0, 0, 0, self.radius, self.radius))
         total, done, covered = sums[:, :time], 1, 1
         while done < width:

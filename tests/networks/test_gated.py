@@ -2,7 +2,7 @@ import pytest
 import torch
 
 from onsetnet import UsageError
-from onsetnet.core.frames import moving_mean
+from onsetnet.core.frames import moving_max, moving_mean
 from onsetnet.frontends.mel import MultiResolutionMel
 from onsetnet.networks.bands import shifted_bands
 from onsetnet.networks.gated import GatedNet, _Contrast, _Gate
@@ -64,12 +64,15 @@ def test_a_frame_reaches_as_far_as_the_gate_and_no_further_than_the_context(netw
     assert network.gate.radius < reach <= network.context
 
 
-@pytest.mark.parametrize("radius", [1, 2, 5, 8, 150])
-def test_the_gate_sums_exactly_its_window(radius):
+@pytest.mark.parametrize("training", [False, True])
+@pytest.mark.parametrize("radius", [0, 1, 2, 5, 6, 8, 150])
+def test_the_gate_sees_exactly_its_window(radius, training):
+    gate = _Gate(4, radius).train(training)
     values = torch.rand(1, 40, generator=torch.Generator().manual_seed(radius))
-    sums = _Gate(4, radius)._moving_sum(torch.stack([values, torch.ones(1, 40)], 2)[:, :, None])
+    sums = gate._moving_sum(torch.stack([values, torch.ones(1, 40)], 2)[:, :, None])
     expected = moving_mean(values, torch.tensor([40]), radius, radius)
     torch.testing.assert_close(sums[:, :, 0, 0] / sums[:, :, 0, 1], expected)
+    assert gate._moving_max(-values).equal(moving_max(-values, radius, radius))
 
 
 @pytest.mark.parametrize(("bands", "frames"), [(60, 5), (80, 4)])
