@@ -36,11 +36,18 @@ def stages(arguments: Namespace, scratch: Path) -> Tables:
     lengths = torch.tensor([waveform.shape[1]])
     features, frames = model.frontend(waveform, lengths), frame_counts(lengths, model.hop)
     activation = model.activation(features, frames)
+
+    def in_torch(bfloat16: bool) -> None:
+        with torch.inference_mode(False), torch.no_grad(), torch.autocast("cpu", enabled=bfloat16):
+            model.activation(features, frames)
+
     steps = {
         "Resampling": resample,
         "Loudness": lambda: LevelMeter(model.hop).feed(waveform[0].numpy()),
         "Front-end": partial(model.frontend, waveform, lengths),
         "Network": partial(model.activation, features, frames),
+        "… without its kernel": partial(in_torch, bfloat16=False),
+        "… in bfloat16, without its kernel": partial(in_torch, bfloat16=True),
         "Peak picking": partial(model.decode, activation, lengths),
     }
     costs = {name: t / seconds for name, t in best_times(steps, 5 * arguments.rounds).items()}
