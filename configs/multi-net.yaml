@@ -43,10 +43,11 @@ activation:
   range_db: 50
 decoder: centroid
 decoders:
-  peaks: {threshold: 0.28}
-  mean: {threshold: 0.12}
+  peaks: {threshold: 0.2}
+  mean: {threshold: 0.1}
   median: {threshold: 0.17}
   rhythm: {alpha: 0.1, threshold: 0.28, floor: 0.5, observations: probability, radius: 0.02}
+  centroid: {threshold: 0.14}
 training:
   method: ensemble
   window: 0.05
