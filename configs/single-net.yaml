@@ -16,7 +16,8 @@ decoders:
   peaks: {threshold: 0.17}
   mean: {threshold: 0.099}
   median: {threshold: 0.12}
-  rhythm: {alpha: 0.2, threshold: 0.2, floor: 0.5, observations: probability, radius: 0.02}
+  rhythm: {alpha: 0.1, threshold: 0.2, floor: 0.5, observations: probability, radius: 0.02}
+  centroid: {threshold: 0.2}
 training:
   method: patterns
   window: 0.05
