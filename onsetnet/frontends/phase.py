@@ -15,18 +15,17 @@ def _principal(angles: Tensor) -> Tensor:
 
 
 class PhaseDifferences(Frontend):
-    """The STFT's phase, differenced twice over time (eq. 2) or once across frequency (eq. 6).
+    """A complex STFT's phase, differenced twice over time (eq. 2) or once across frequency (eq. 6).
 
     Values are radians in [-π, π). The three frames of eq. 2 are centred, so there is no lag.
     Phase is measured from the frame's first sample, and the lowest bin has no difference.
     """
 
-    def __init__(self, *, sample_rate: int, hop: int, window: int, over_time: bool) -> None:
-        stft = Stft(
-            sample_rate=sample_rate, hop=hop, window=window, taper="hamming", output="complex"
+    def __init__(self, stft: Stft, *, over_time: bool) -> None:
+        span = stft.span + 2 * stft.hop if over_time else stft.span
+        super().__init__(
+            sample_rate=stft.sample_rate, hop=stft.hop, span=span, planes=1, bins=stft.bins
         )
-        span = window + 2 * hop if over_time else window
-        super().__init__(sample_rate=sample_rate, hop=hop, span=span, planes=1, bins=stft.bins)
         self.stft = stft
         self.over_time = over_time
 

@@ -20,6 +20,8 @@ class Plane(BaseModel):
     Attributes:
         kind: ``stft`` and ``constant-q`` are natural logarithms of magnitude.
         window: The Hamming window in samples; for ``constant-q``, the longest one.
+        fft_size: Pads the window with zeros, in all kinds but ``constant-q``. A network learns
+            more from ``phase-difference`` with about three times the window.
         bins_per_octave, min_frequency, max_frequency: For ``constant-q`` only.
     """
 
@@ -27,32 +29,32 @@ class Plane(BaseModel):
 
     kind: Literal["stft", "constant-q", "phase-acceleration", "phase-difference"] = "constant-q"
     window: Annotated[int, Field(ge=2)] = 660
+    fft_size: PositiveInt | None = None
     bins_per_octave: PositiveInt = 48
     min_frequency: PositiveFloat = 110.0
     max_frequency: PositiveFloat = 10000.0
 
     def build(self, sample_rate: int, hop: int) -> Frontend:
         """The front-end that computes this plane."""
-        if self.kind == "stft":
-            return Stft(
-                sample_rate=sample_rate,
-                hop=hop,
-                window=self.window,
-                taper="hamming",
-                output="log-magnitude",
-            )
         if self.kind == "constant-q":
             return ConstantQ(
                 sample_rate=sample_rate,
                 hop=hop,
                 taper="hamming",
                 output="log-magnitude",
-                **self.model_dump(exclude={"kind"}),
+                **self.model_dump(exclude={"kind", "fft_size"}),
             )
-        over_time = self.kind == "phase-acceleration"
-        return PhaseDifferences(
-            sample_rate=sample_rate, hop=hop, window=self.window, over_time=over_time
+        stft = Stft(
+            sample_rate=sample_rate,
+            hop=hop,
+            window=self.window,
+            fft_size=self.fft_size,
+            taper="hamming",
+            output="log-magnitude" if self.kind == "stft" else "complex",
         )
+        if self.kind == "stft":
+            return stft
+        return PhaseDifferences(stft, over_time=self.kind == "phase-acceleration")
 
 
 class Planes(Frontend):

@@ -18,6 +18,7 @@ def test_combined_planes_equal_the_planes_alone():
         {"kind": "constant-q", "window": 660},
         {"kind": "phase-acceleration", "window": 1000},
         {"kind": "phase-difference", "window": 330},
+        {"kind": "phase-acceleration", "window": 330, "fft_size": 1200},
     ]
     signal = noise(0.2)
     for plane, combined in zip(planes, planes_of(signal, *planes), strict=True):
@@ -39,11 +40,14 @@ def test_phase_acceleration_is_the_chirp_rate():
 
 
 @pytest.mark.parametrize("delay", [-100, 50])
-def test_phase_difference_is_an_impulse_s_place_in_the_frame(delay):
+@pytest.mark.parametrize("fft_size", [None, 1980])
+def test_phase_difference_is_an_impulse_s_place_in_the_frame(delay, fft_size):
     impulse = np.zeros(2200, "f")
     impulse[1100 + delay] = 1
-    plane = planes_of(impulse, {"kind": "phase-difference"})[0]
-    expected = np.angle(np.exp(-2j * np.pi * (330 + delay) / 660))
+    plane = planes_of(impulse, {"kind": "phase-difference", "fft_size": fft_size})[0]
+    size = fft_size or 660
+    assert plane.shape[1] == size // 2 + 1
+    expected = np.angle(np.exp(-2j * np.pi * (size / 2 + delay) / size))
     np.testing.assert_allclose(plane[10, 1:], expected, atol=1e-3)
 
 
