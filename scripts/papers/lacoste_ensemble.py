@@ -30,8 +30,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", type=Path, nargs="+", help="labelled folders that no model saw")
     parser.add_argument("--models", nargs="+", default=["single-net", "multi-net"])
+    parser.add_argument("--threshold", type=float, help="one for all models, in place of their own")
     arguments = parser.parse_args()
-    detectors = [Detector(name, workers=0) for name in arguments.models]
+    detectors = [
+        Detector(name, threshold=arguments.threshold, workers=0) for name in arguments.models
+    ]
 
     def report(title: str, scores: np.ndarray) -> None:
         gains = [

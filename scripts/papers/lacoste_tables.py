@@ -41,19 +41,36 @@ SCHEDULES = {
 
 @dataclass(frozen=True)
 class Setup:
-    """One row's settings. The defaults are those of the paper's section 5."""
+    """One row's settings. The defaults are those of the paper's section 5, where it gives any.
+
+    Attributes:
+        padding: The FFT's length, in windows.
+        longer: A factor on the steps of training and on its patterns.
+        lowest_hz: Of the constant-Q. From 560 Hz it has the 200 bins of section 3.2.1's example.
+    """
 
     planes: tuple[str, ...] = ("stft",)
     window_ms: int = 30
+    padding: int = 1
+    lowest_hz: int = 110
     width_ms: int = 150
     inputs: int = 150
     hidden: tuple[int, ...] = (18, 15)
     noise: bool = False
     optimiser: str = "adam"
+    longer: int = 1
     decoder: str = "centroid"
 
+    def label(self) -> str:
+        """The planes, and whatever else is not the default."""
+        usual = vars(Setup(self.planes))
+        changes = [f"{key}={value}" for key, value in vars(self).items() if value != usual[key]]
+        return " ".join(["+".join(self.planes), *changes])
+
     def recipe(self) -> Recipe:
-        planes = [{"kind": kind, "window": self.window_ms * SAMPLES_PER_MS} for kind in self.planes]
+        window = self.window_ms * SAMPLES_PER_MS
+        sizes = {"window": window, "fft_size": self.padding * window}
+        planes = [{"kind": kind, "min_frequency": self.lowest_hz, **sizes} for kind in self.planes]
         network = {"width": self.width_ms / 1000, "inputs": self.inputs, "hidden": self.hidden}
         return Recipe(
             frontend={"kind": "planes", "planes": planes},
@@ -62,100 +79,28 @@ class Setup:
         )
 
 
-# A row is its label, its setup, and the paper's F-measure on training and on unseen files.
-Row = tuple[str, Setup, int, int]
+def varied(field: str, paper: dict[Any, int], **fixed: Any) -> dict[Setup, int]:
+    """Rows that differ in one field, each with the paper's F-measure on unseen files."""
+    return {Setup(**fixed, **{field: value}): score for value, score in paper.items()}
 
 
-def plane_row(kind: str, window_ms: int, *paper: int) -> Row:
-    return f"`{kind}`, {window_ms} ms", Setup((kind,), window_ms), paper[0], paper[1]
-
-
-def window_row(width_ms: int, inputs: int, *paper: int) -> Row:
-    setup = Setup(width_ms=width_ms, inputs=inputs)
-    return f"{width_ms} ms, {inputs} inputs", setup, paper[0], paper[1]
-
-
-def layers_row(hidden: tuple[int, ...], *paper: int) -> Row:
-    return " and ".join(map(str, hidden)), Setup(hidden=hidden), paper[0], paper[1]
-
-
-def combined_row(inputs: int, window_ms: int, *paper: int) -> Row:
-    setup = Setup(("stft", "phase-difference"), window_ms, inputs=inputs)
-    return f"{inputs} inputs each, {window_ms} ms", setup, paper[0], paper[1]
-
-
-TABLES: dict[str, tuple[str, list[Row]]] = {
-    "1": (
-        "Plane, spectral window",
-        [
-            plane_row("stft", 10, 86, 86),
-            plane_row("stft", 30, 86, 86),
-            plane_row("stft", 100, 84, 83),
-            plane_row("constant-q", 10, 86, 86),
-            plane_row("constant-q", 30, 87, 87),
-            plane_row("constant-q", 100, 84, 84),
-            plane_row("phase-acceleration", 10, 49, 49),
-            plane_row("phase-acceleration", 30, 47, 47),
-            plane_row("phase-acceleration", 100, 49, 47),
-            plane_row("phase-difference", 10, 62, 61),
-            plane_row("phase-difference", 30, 80, 79),
-            plane_row("phase-difference", 100, 74, 73),
-            ("Noise", Setup(noise=True), 40, 40),
-        ],
-    ),
-    "2": (
-        "Input window",
-        [
-            window_row(450, 200, 86, 86),
-            window_row(300, 200, 86, 86),
-            window_row(150, 200, 86, 86),
-            window_row(75, 200, 85, 84),
-            window_row(300, 100, 84, 84),
-            window_row(300, 200, 86, 86),
-            window_row(300, 400, 87, 87),
-            window_row(300, 800, 87, 87),
-        ],
-    ),
-    "3": (
-        "Hidden units",
-        [
-            layers_row((50, 30), 87, 87),
-            layers_row((20, 15), 87, 87),
-            layers_row((10, 5), 87, 87),
-            layers_row((10,), 86, 86),
-            layers_row((5,), 86, 85),
-            layers_row((2,), 85, 85),
-            layers_row((1,), 83, 83),
-        ],
-    ),
-    "4": (
-        "Magnitude and phase difference",
-        [
-            combined_row(100, 30, 85, 84),
-            combined_row(100, 50, 85, 84),
-            combined_row(100, 100, 80, 79),
-            combined_row(200, 30, 86, 86),
-            combined_row(200, 50, 86, 85),
-            combined_row(200, 100, 84, 84),
-        ],
-    ),
-    "doubled": (
-        "With twice the paper's window",
-        [
-            plane_row("constant-q", 60, 87, 87),
-            plane_row("phase-difference", 20, 62, 61),
-            plane_row("phase-difference", 60, 80, 79),
-            plane_row("phase-difference", 200, 74, 73),
-        ],
-    ),
-    "variants": (
-        "`stft`, 30 ms",
-        [
-            ("Adam, `centroid`", Setup(), 86, 86),
-            ("Conjugate gradient, `centroid`", Setup(optimiser="conjugate-gradient"), 86, 86),
-            ("Adam, `peaks`", Setup(decoder="peaks"), 86, 86),
-        ],
-    ),
+CONSTANT_Q, PHASE = ("constant-q",), ("phase-difference",)
+TABLES = {
+    "1": varied("window_ms", {10: 86, 30: 86, 100: 83})
+    | varied("window_ms", {10: 86, 30: 87, 100: 84}, planes=CONSTANT_Q, lowest_hz=560)
+    | varied("window_ms", {10: 49, 30: 47, 100: 47}, planes=("phase-acceleration",))
+    | varied("window_ms", {10: 61, 30: 79, 100: 73}, planes=PHASE, padding=3)
+    | {Setup(noise=True): 40},
+    "2": varied("width_ms", {450: 86, 300: 86, 150: 86, 75: 84}, inputs=200)
+    | varied("inputs", {100: 84, 400: 87, 800: 87}, width_ms=300),
+    "3": varied("hidden", {(50, 30): 87, (20, 15): 87, (10, 5): 87})
+    | varied("hidden", {(10,): 86, (5,): 85, (2,): 85, (1,): 83}),
+    "4": varied("window_ms", {30: 84, 50: 84, 100: 79}, planes=("stft", *PHASE), inputs=100)
+    | varied("window_ms", {30: 86, 50: 85, 100: 84}, planes=("stft", *PHASE), inputs=200),
+    # One change each to a row of Table 1, in what the paper leaves open or we do otherwise.
+    "changes": {Setup(CONSTANT_Q): 87, Setup(CONSTANT_Q, lowest_hz=560, longer=3): 87}
+    | {Setup(PHASE): 79, Setup(PHASE, padding=3, longer=3): 79, Setup(PHASE, window_ms=60): 79}
+    | {Setup(optimiser="conjugate-gradient"): 86, Setup(decoder="peaks"): 86},
 }
 
 
@@ -174,7 +119,8 @@ def score_fold(setup: Setup, files: Sequence[LabelledFile], fold: int, cache: Pa
     unseen = list(files[fold::FOLDS])
     seen = [file for file in files if file not in unseen]
     stopping = seen[::6]
-    options: dict[str, Any] = {"optimiser": setup.optimiser, **SCHEDULES[setup.optimiser]}
+    options: dict[str, Any] = {"optimiser": setup.optimiser, "pattern_share": 0.05 * setup.longer}
+    options |= {key: setup.longer * steps for key, steps in SCHEDULES[setup.optimiser].items()}
     settings = patterns.PatternSettings(seed=fold, window=0.05, patience=3, **options)
     torch.manual_seed(fold)
     with tempfile.TemporaryDirectory() as output:
@@ -196,10 +142,11 @@ def score_fold(setup: Setup, files: Sequence[LabelledFile], fold: int, cache: Pa
 
 
 def cross_validate(setup: Setup, files: Sequence[LabelledFile], cache: Path) -> list[str]:
-    """Mean and standard deviation over the folds, in percent, on training and unseen files."""
+    """In percent: mean and deviation on training and on unseen files, then each unseen fold."""
     files = as_noise(files, cache) if setup.noise else files
     scores = 100 * np.array([score_fold(setup, files, fold, cache) for fold in range(FOLDS)])
-    return [f"{column.mean():.1f} ± {column.std(ddof=1):.1f}" for column in scores.T]
+    means = [f"{column.mean():.1f} ± {column.std(ddof=1):.1f}" for column in scores.T]
+    return [*means, ", ".join(f"{score:.1f}" for score in scores[:, 1])]
 
 
 def main() -> None:
@@ -221,16 +168,14 @@ def main() -> None:
         path = folder / ("original.json" if arguments.labels else "revised.json")
         results = json.loads(path.read_text()) if path.is_file() else {}
         for name in arguments.tables:
-            heading, rows = TABLES[name]
-            print_heading(heading, "Training", "Paper", "Unseen", "Paper")
-            for label, setup, *paper in rows:
-                if not re.search(arguments.rows, label):
+            print_heading(f"Table {name}", "Training", "Unseen", "Each fold", "The paper, unseen")
+            for setup, paper in TABLES[name].items():
+                if not re.search(arguments.rows, setup.label()):
                     continue
                 if repr(setup) not in results:
                     results[repr(setup)] = cross_validate(setup, files, folder)
                     write_atomically(path, json.dumps(results, indent=1))
-                training, unseen = results[repr(setup)]
-                print_row(label, training, paper[0], unseen, paper[1])
+                print_row(setup.label(), *results[repr(setup)], paper)
 
 
 if __name__ == "__main__":

@@ -4,20 +4,20 @@
 
 As in the paper, δ and the smoothing are chosen on the files that are scored, at ±50 ms, and no
 reference is merged. The last column checks each change on the first 6 s of the ff123_* files.
+A detection matches one label at most, but in the rows "shared": the paper does not say which.
 """
 
 import argparse
 import functools
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
 from common import (
     Counts,
     add_labels_option,
-    as_counts,
-    f_percent,
     print_heading,
     print_row,
     relabelled,
@@ -36,6 +36,7 @@ from onsetnet.models.files import load_model
 from onsetnet.models.pipeline import OnsetModel
 from onsetnet.training.ica import fit_ica
 
+WINDOW = 0.05
 THRESHOLDS = np.geomspace(0.008, 0.4, 24)
 SMOOTHINGS = (0.007, 0.014)
 # Each function's optimal point, as (true %, false %).
@@ -85,10 +86,21 @@ def samples_of(audio: Path, rate: int, seconds: int | None = None) -> NDArray[np
     return read_mono(audio, rate)[: seconds and seconds * rate].copy()
 
 
+def count(labels: NDArray[np.float64], times: NDArray[np.float64], shared: bool) -> list[int]:
+    """Labels found, labels, false detections, and detections. A doubled detection is false."""
+    hits = score_onsets(labels, times, window=WINDOW).hits
+    near = (np.abs(labels[:, None] - times) <= WINDOW).any(1).sum()
+    return [near if shared else hits, len(labels), len(times) - hits, len(times)]
+
+
 def curves(
-    model: OnsetModel, files: list[LabelledFile], signed: bool, seconds: int | None = None
+    model: OnsetModel,
+    files: list[LabelledFile],
+    signed: bool,
+    seconds: int | None = None,
+    shared: bool = False,
 ) -> Counts:
-    """``[files, smoothings, thresholds, 3]`` with the peak picker of section IV-C."""
+    """``[files, smoothings, thresholds, 4]`` with the peak picker of section IV-C."""
     rate, rows = model.frontend.frame_rate, []
     pickers = [
         Median(rate, threshold=0, smoothing=smoothing, standardize=True, signed=signed)
@@ -104,14 +116,14 @@ def curves(
             values = picker.post_process(activation, frames)
             margins = (values - picker.local_level(values, frames))[chosen].numpy()
             times = (chosen.nonzero()[:, 1] + offsets[chosen]).numpy() / rate
-            rows.append(as_counts([score_onsets(labels, times[margins >= d]) for d in THRESHOLDS]))
-    return np.reshape(rows, (len(files), len(SMOOTHINGS), len(THRESHOLDS), 3))
+            rows.append([count(labels, times[margins >= d], shared) for d in THRESHOLDS])
+    return np.reshape(rows, (len(files), len(SMOOTHINGS), len(THRESHOLDS), 4))
 
 
 def percentages(pooled: Counts) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """True positives in % of the onsets, and false positives in % of the detections."""
-    hits, detections, references = np.moveaxis(pooled, -1, 0)
-    return 100 * hits / references, 100 * (detections - hits) / np.maximum(detections, 1)
+    found, labels, false, detections = np.moveaxis(pooled, -1, 0)
+    return 100 * found / labels, 100 * false / np.maximum(detections, 1)
 
 
 def optimal(pooled: Counts) -> tuple[int, ...]:
@@ -120,7 +132,7 @@ def optimal(pooled: Counts) -> tuple[int, ...]:
     return tuple(np.unravel_index(np.hypot(100 - true, false).argmin(), true.shape))
 
 
-def point_f(true: float, false: float) -> float:
+def point_f(true: Any, false: Any) -> Any:
     return 2 * true * (100 - false) / (true + 100 - false)
 
 
@@ -160,8 +172,8 @@ def draw(panels: dict[str, dict[str, Counts]], path: Path) -> None:
 def print_result(title: str, counts: Counts, others: Counts | None = None) -> None:
     pooled = counts.sum(0)
     true, false = percentages(pooled[optimal(pooled)])
-    measure = with_spread(lambda drawn: f_percent(drawn[optimal(drawn)]), counts)
-    other = "" if others is None else f"{f_percent(others.sum(0)).max():.1f}"
+    measure = with_spread(lambda drawn: point_f(*percentages(drawn[optimal(drawn)])), counts)
+    other = "" if others is None else f"{np.nanmax(point_f(*percentages(others.sum(0)))):.1f}"
     print_row("", title, f"{true:.1f} / {false:.1f}", measure, other)
 
 
@@ -178,6 +190,10 @@ def main() -> None:
         parser.error(f"{arguments.data} has no labelled jpb_* files")
     files = [relabelled(file, arguments.labels) for file in revised]
 
+    labels = [read_labels(file.labels) for file in files]
+    close = sum(int((np.diff(times) < WINDOW).sum()) for times in labels)
+    print(f"{close} of {sum(map(len, labels))} labels follow another within 50 ms.")
+
     panels: dict[str, dict[str, Counts]] = {"as printed": {}, "shipped": {}}
     print_heading("Function", "Form", "True / false", "F", "F, other files")
     for name, point in PAPER.items():
@@ -191,6 +207,8 @@ def main() -> None:
             print_result(title, counts, curves(model, others, signed, 6) if checked else None)
             if title in panels:
                 panels[title][name] = counts.sum(0)
+            if title == "shipped":
+                print_result("shipped, shared", curves(model, files, signed, shared=True))
             if title == "shipped" and name in FULL_RATE and arguments.labels:
                 print_result("shipped, on the revised labels", curves(model, revised, signed))
     if arguments.figure:

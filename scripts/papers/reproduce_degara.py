@@ -42,6 +42,7 @@ PAPER_FUNCTIONS = {
     "spectral-flux": ["frontend.window=1024", "activation={kind: spectral-flux}"],
     "rtfi": ["activation={kind: rtfi, margin: 0}"],
 }
+FULL_RATE = ["frontend.sample_rate=44100", "frontend.hop=441", "frontend.window=2048"]
 # One change each: the function, its settings, the decoder's, and whether labels are the revised.
 CHANGES: dict[str, tuple[str, list[str], dict[str, Any], bool]] = {
     "revised labels": ("complex-domain", [], {}, True),
@@ -49,6 +50,10 @@ CHANGES: dict[str, tuple[str, list[str], dict[str, Any], bool]] = {
     "`cut=0.2`": ("complex-domain", [], {"cut": 0.2}, False),
     "`cut=0.6`": ("complex-domain", [], {"cut": 0.6}, False),
     "`floor=0.1`": ("complex-domain", [], {"floor": 0.1}, False),
+    "`beta=10`": ("complex-domain", [], {"beta": 10}, False),
+    "`follow_tempo=true`": ("complex-domain", [], {"follow_tempo": True}, False),
+    "at 44.1 kHz": ("complex-domain", FULL_RATE, {}, False),
+    "the recipe's `cut=0.6`": ("rtfi", [], {"cut": 0.6}, False),
     "`margin=1.5`": ("rtfi", ["activation.margin=1.5"], {}, False),
     "`margin=1.5`, `cut=0.8`": ("rtfi", ["activation.margin=1.5"], {"cut": 0.8}, False),
 }
