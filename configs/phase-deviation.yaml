@@ -4,7 +4,7 @@ frontend: {kind: stft, window: 768, output: complex}
 activation: {kind: phase-deviation}
 decoder: median
 decoders:
-  median: {threshold: 0.032, exponent: 0.25, smoothing: 0.01, radius: 0.05}
+  median: {threshold: 0.032, exponent: 0.25, floor: 0.02, smoothing: 0.01, radius: 0.05}
   peaks: {threshold: 0.33}
   mean: {threshold: 0.082}
   centroid: {threshold: 0.11}

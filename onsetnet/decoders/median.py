@@ -25,6 +25,8 @@ class Median(Decoder):
             eq. 19 with equal coefficients.
         reach: The paper's M, in seconds.
         exponent: The activation is first raised to this power. Below 1 it evens out the peaks.
+        floor: A peak needs at least this activation. Compression would otherwise raise the
+            faintest ripple to an onset, where no noise covers it.
         smoothing: The standard deviation of a Gaussian low-pass filter, in seconds.
         standardize: Subtract the file's mean, and divide by the largest deviation from it.
         signed: Take the median of the values, where eq. 21 has their sizes. Only standardized
@@ -48,6 +50,7 @@ class Median(Decoder):
         standardize: bool = False,
         signed: bool = False,
         radius: PositiveFloat = 0.03,
+        floor: NonNegativeFloat = 0.0,
     ) -> None:
         super().__init__()
         self.threshold = threshold
@@ -55,6 +58,7 @@ class Median(Decoder):
         self.level: str = level
         self.reach = max(1, round(reach * frame_rate))
         self.exponent = exponent
+        self.floor = floor
         self.standardize = standardize
         self.signed = signed
         self.radius = max(1, round(radius * frame_rate))
@@ -71,6 +75,8 @@ class Median(Decoder):
     def forward(self, activation: Tensor, frames: Tensor) -> tuple[Tensor, Tensor]:
         values = self.post_process(activation, frames)
         above = values >= self.threshold + self.weight * self.local_level(values, frames)
+        if self.floor > 0:
+            above = above & (activation >= self.floor)
         # Among standardized values, the padding's zeros could be a peak.
         # Under a signed median an onset may lie below the file's mean, which is at least -1.
         raised = values + 2 if self.signed and self.standardize else values

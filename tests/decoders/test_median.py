@@ -62,3 +62,11 @@ def test_a_weight_of_zero_is_a_fixed_threshold():
     values[[20, 30]] = 0.6, 0.54
     assert decode(Median(100, threshold=0.55, weight=0), [values], [50]) == [[20]]
     assert decode(Median(100, threshold=0.55), [values], [50]) == [[]]
+
+
+def test_the_floor_keeps_compression_from_raising_a_ripple():
+    values = np.zeros(80)
+    values[[20, 40, 60]] = 1.0, 0.005, 0.03
+    options = {"threshold": 0.1, "exponent": 0.25}
+    assert decode(Median(100, **options), [values], [80]) == [[20, 40, 60]]
+    assert decode(Median(100, floor=0.02, **options), [values], [80]) == [[20, 60]]

@@ -27,3 +27,13 @@ def test_the_ends_of_a_file(name):
     found = detector(plucks([0, 0.5], 0.7), sample_rate=RATE)
     assert np.abs(found[:, None] - [0, 0.5]).min(0).max() < 0.02
     assert found.max() < 0.6
+
+
+@pytest.mark.parametrize(
+    "name", [*MODELS, "spectral-flux", "complex-domain", "rtfi", "energy-flux"]
+)
+@pytest.mark.parametrize("gap", [0.493, 1.2])
+def test_plucks_without_noise_give_one_onset_each(name, gap):
+    times = 0.3 + gap * np.arange(5)
+    found = Detector(name, device="cpu", workers=0)(plucks(times, times[-1] + 1), sample_rate=RATE)
+    np.testing.assert_allclose(found, times, atol=0.03)
