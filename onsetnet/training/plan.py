@@ -170,7 +170,8 @@ def _phase(settings: TrainingSettings, name: str, own: dict[str, Any]) -> Traini
         if sets and sets[0] not in own["data"]:
             content["split"] = {"validation_share": content["split"]["validation_share"]}
     if isinstance(content["split"], dict) and content["seed"] != settings.seed:
-        content["split"] = {**content["split"], "seed": settings.split.seed or settings.seed}
+        seed = settings.seed if settings.split.seed is None else settings.split.seed
+        content["split"] = {**content["split"], "seed": seed}
     phase = parse_settings(type(settings), content, f"training.{name}")
     used = {key: described for key, described in (phase.data or {}).items() if described.share}
     if phase.data and not used:

@@ -102,8 +102,10 @@ def test_sets_that_the_recipe_does_not_name_are_never_read(arguments, tmp_path, 
     assert len(divide(tmp_path / "data", plan.phases["finishing"]).training) == 11
 
 
-def test_a_phase_with_another_seed_validates_on_the_same_files(arguments, tmp_path):
-    plan = make_plan(tmp_path / "sets.yaml", tmp_path / "data", ["training.finishing.seed=5"])
+@pytest.mark.parametrize("seeds", [[], ["training.seed=3", "training.split.seed=0"]])
+def test_a_phase_with_another_seed_validates_on_the_same_files(seeds, arguments, tmp_path):
+    changes = [*seeds, "training.finishing.seed=5"]
+    plan = make_plan(tmp_path / "sets.yaml", tmp_path / "data", changes)
     _, main, last = (divide(tmp_path / "data", settings) for settings in plan.phases.values())
     assert main.validation == last.validation
 
