@@ -1,23 +1,34 @@
 version: 1
-description: conv, listening three times. A little more accurate
+description: conv and a wider network, each listening three times. The most accurate
 frontend: {kind: mel, planes: 2, window_ratio: 4}
 activation:
-  kind: gated
-  contrast_frames: 16
-  patch_channels: 32
-  dilations: [1, 2, 4, 8, 16, 1]
-  band_shifts: [-1, 0, 1]
+  kind: average
+  members:
+  - kind: gated
+    contrast_frames: 16
+    patch_channels: 32
+    dilations: [1, 2, 4, 8, 16, 1]
+    band_shifts: [-1, 0, 1]
+  - kind: gated
+    contrast_frames: 16
+    patch_channels: 32
+    region_channels: 48
+    region_dilations: [2]
+    channels: 96
+    dilations: [1, 3, 9, 27, 2, 1]
+    dropout: 0.15
+    band_shifts: [-1, 0, 1]
 decoder: peaks
 decoders:
   rhythm: {alpha: 0.2, threshold: 0.3, floor: 0.5, observations: probability, radius: 0.02}
-  peaks: {threshold: 0.475}
-  mean: {threshold: 0.17}
-  median: {threshold: 0.2}
+  peaks: {threshold: 0.5}
+  mean: {threshold: 0.2}
+  median: {threshold: 0.17}
   centroid: {threshold: 0.21}
 training:
   method: crops
-  max_steps: 8000
-  validate_every: 2000
+  max_steps: 32000
+  validate_every: 4000
   batch_size: 6
   crop_seconds: 4.0
   optimiser: muon
@@ -26,7 +37,7 @@ training:
   learning_rate: 0.002
   synthetic_share: 0.12
   split: {validation_share: 0.12}
-  augmentation: {mixing: 0.05}
+  augmentation: {copies: 12, mixing: 0.05}
   data:
     boeck:
       share: 0.38
@@ -42,11 +53,11 @@ training:
         piano: ['*_piano_*']
         percussion: ['*_percussion_*']
     sight-singing: {share: 0.18, lag: 0.004}
-    sampled: {share: 0.26, synthetic: true}
-    rendered: {share: 0.08, synthetic: true}
-    generated: {share: 0.1, synthetic: true}
-    buzzes: {share: 0, synthetic: true}
-    mp3: {share: 0, synthetic: true}
+    sampled: {share: 0.23, synthetic: true}
+    rendered: {share: 0.06, synthetic: true}
+    generated: {share: 0.09, synthetic: true}
+    buzzes: {share: 0.03, synthetic: true}
+    mp3: {share: 0.03, synthetic: true}
   pretraining:
     max_steps: 5500
     validate_every: 2750
@@ -57,34 +68,4 @@ training:
       sampled: {share: 0.5}
       rendered: {share: 0.28}
       generated: {share: 0.22}
-  finishing:
-  - max_steps: 6000
-    validate_every: 3000
-    learning_rate: 0.0012
-    seed: 1
-    learn_validation: true
-    data:
-      boeck: {share: 0.39}
-      sight-singing: {share: 0.18}
-      sampled: {share: 0.23}
-      rendered: {share: 0.05}
-      generated: {share: 0.11}
-      buzzes: {share: 0.04}
-  - max_steps: 300
-    validate_every: 300
-    learning_rate: 0.0001
-    seed: 2
-    learn_validation: true
-    data:
-      boeck: {share: 0.35}
-      sight-singing: {share: 0.16}
-      sampled:
-        share: 0.2
-        exclude: ['*[1-9]']
-      generated:
-        share: 0.1
-        exclude: ['*[1-9]']
-      buzzes:
-        share: 0.04
-        exclude: ['*[1-9]']
-      mp3: {share: 0.15}
+  finishing: {max_steps: 6000, validate_every: 6000, learning_rate: 0.001, seed: 1, learn_validation: true}

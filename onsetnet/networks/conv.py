@@ -1,4 +1,4 @@
-"""The fully convolutional network of ``conv-causal`` and ``conv-open``."""
+"""The fully convolutional network of ``conv-causal``."""
 
 import math
 from collections.abc import Sequence

@@ -26,10 +26,11 @@ from onsetnet.training.plan import MAIN, make_plan
 from onsetnet.training.run import MODEL_FILE
 
 
-def heard(detector: Detector, file: LabelledFile) -> LabelledActivation:
+def heard(detector: Detector, file: LabelledFile, kind: str = "") -> LabelledActivation:
     found = detector.analyse(file.audio)
     samples = len(found.activation) * detector.model.hop
-    return LabelledActivation(torch.from_numpy(found.activation), samples, read_labels(file.labels))
+    activation = torch.from_numpy(found.activation)
+    return LabelledActivation(activation, samples, read_labels(file.labels), kind)
 
 
 def main() -> None:
