@@ -10,9 +10,9 @@ decoder: peaks
 decoders:
   rhythm: {alpha: 0.1, threshold: 0.3, floor: 0.5, observations: probability, radius: 0.02}
   peaks: {threshold: 0.45}
-  mean: {threshold: 0.1}
-  median: {threshold: 0.17}
-  centroid: {threshold: 0.21}
+  mean: {threshold: 0.17}
+  median: {threshold: 0.2}
+  centroid: {threshold: 0.18}
 training:
   method: crops
   max_steps: 32000

@@ -23,4 +23,10 @@ train wide activation.{region_channels=48,region_dilations=[2],channels=96,dropo
     training.data.{{rendered,generated}.share=0.1,{buzzes,mp3}.share=0.02}
 python "$here/average_runs.py" conv-large "$runs"/{narrow,wide} -o "$runs/large" --data "$data"
 python "$here/ship_model.py" conv-large "$runs/large" --data "$data"
-python "$here/ship_model.py" conv "$runs/narrow" --data "$data"
+
+# The main run's teacher has not heard the validation files; that of the finishing run has.
+train distilled training.{init="$runs/narrow",teacher="$runs/large"}/main/model.safetensors \
+    training.{max_steps=4000,validate_every=2000,learning_rate=0.001,seed=1,split.seed=0} \
+    training.finishing.{max_steps=8000,validate_every=8000,seed=2} \
+    training.finishing.teacher="$runs/large/model.safetensors"
+python "$here/ship_model.py" conv "$runs/distilled" --data "$data"
