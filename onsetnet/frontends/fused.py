@@ -1,4 +1,4 @@
-"""A fused CPU kernel for the mel front-end, several times as fast as its torch operations."""
+"""A fused CPU kernel for the mel front-end."""
 
 import ctypes
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""A fused CPU kernel for the gated network, several times as fast as its torch operations."""
+"""A fused CPU kernel for the gated network."""
 
 import ctypes
 from pathlib import Path
